@@ -1,0 +1,3 @@
+from gpu_tonemap.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,74 @@
+"""The `gpu-tonemap` command.
+
+Each subcommand is a module of this package with `configure(parser)` and `run(arguments) -> int`. Only the
+one that is called is imported, and argparse does the parsing, because start-up is most of a small job.
+"""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from gpu_tonemap.errors import Error, printable
+
+__all__: list[str] = []
+
+COMMANDS = {
+    "map": "tone-map HDR images, folders, sequences or video for an ordinary display",
+    "view": "preview and tune operators in a window",
+    "expand": "expand ordinary images for an HDR display",
+    "merge": "merge an exposure bracket into one HDR image",
+    "compare": "measure the difference between two images or folders",
+    "search": "index a folder and find the images nearest to a picture or sketch",
+    "votes": "prepare and evaluate a paired-comparison study",
+    "backlight": "split an HDR image into LED and LCD signals",
+    "operators": "list the operators and their parameters",
+    "info": "describe an image file",
+    "doctor": "check which back ends work here",
+    "demo": "tone-map the built-in scene",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    argv = sys.argv[1:] if argv is None else list(argv)
+    warnings.formatwarning = lambda message, *_, **__: f"gpu-tonemap: warning: {printable(message)}\n"
+    # No job here gains from BLAS threads, and starting them slows the import of NumPy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        arguments = _parser(argv[0] if argv else None).parse_args(argv)
+        return arguments.run(arguments)
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`; keep the exit-time flush quiet too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (Error, MemoryError) as error:
+        print(f"gpu-tonemap: {printable(error) or 'out of memory'}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("gpu-tonemap: interrupted", file=sys.stderr)
+        return 130
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"gpu-tonemap {version('gpu-tonemap')}")
+        parser.exit()
+
+
+def _parser(command: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="gpu-tonemap", description="An HDR rendering engine.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # Abbreviated flags would stop working as soon as a later release added a similar one.
+        subparser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == command:
+            module = import_module(f"{__name__}.{name}")
+            module.configure(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
