@@ -1,0 +1,87 @@
+"""Writing that loses nothing: an output appears whole or not at all, and never in place of an input."""
+
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gpu_tonemap.errors import Error, FileError, printable
+from gpu_tonemap.io.source import PathLike, as_path, require_plain_file
+
+
+@contextmanager
+def atomic_output(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
+    """Yield a temporary path, which is renamed to `path` when the block ends well and removed otherwise.
+
+    The temporary file exists, is empty, lies in the same folder (which must exist) and has the same
+    extension. A symbolic link is written through, and a replaced file keeps its permissions. An `OSError`
+    in the block, such as a full disk, becomes a `FileError` that names `path`.
+    """
+    target = Path(os.path.realpath(as_path(path)))
+    existing = _existing(path)
+    if existing and not overwrite:
+        raise FileError(f"{printable(path)}: already exists")
+    temporary = target.parent / f".gpu-tonemap-{os.urandom(6).hex()}{Path(path).suffix[:16]}"
+    try:
+        if not target.parent.is_dir():
+            raise FileError(f"{printable(path)}: the folder {printable(target.parent)} does not exist")
+        temporary.touch(exist_ok=False)
+        yield temporary
+        if existing:
+            with suppress(OSError):  # not every file system has permissions
+                temporary.chmod(stat.S_IMODE(existing.st_mode))
+        if not overwrite and not _claim(temporary, target):
+            raise FileError(f"{printable(path)}: already exists")
+        temporary.replace(target)
+    except Error:
+        raise
+    except OSError as error:
+        raise FileError(f"{printable(path)}: cannot write: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = (), force: bool = False) -> None:
+    """Refuse an output that is one of `inputs`, also through a link, or that exists without `force`."""
+    check_outputs([path], inputs, force)
+
+
+def check_outputs(paths: Iterable[PathLike], inputs: Iterable[PathLike] = (), force: bool = False) -> None:
+    """`check_output` for a batch, looking at each file once."""
+    existing = [(path, status) for path in paths if (status := _existing(path))]
+    if not existing:
+        return
+    protected = set()
+    for source in inputs:
+        with suppress(OSError):  # a missing input is reported when it is read
+            status = as_path(source).stat()
+            protected.add((status.st_dev, status.st_ino))
+    for path, status in existing:
+        if (status.st_dev, status.st_ino) in protected:
+            raise FileError(f"{printable(path)}: is an input, and an input is never overwritten")
+    if not force:
+        raise FileError(f"{printable(existing[0][0])}: already exists; use --force to replace it")
+
+
+def _existing(path: PathLike) -> os.stat_result | None:
+    try:
+        status = as_path(path).stat()
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise FileError(f"{printable(path)}: cannot write: {error.strerror}") from error
+    require_plain_file(path, status)
+    return status
+
+
+def _claim(temporary: Path, target: Path) -> bool:
+    """Take the name `target` unless somebody else has taken it meanwhile."""
+    try:
+        target.hardlink_to(temporary)
+    except FileExistsError:
+        return False
+    except OSError:  # a file system without hard links
+        return not target.exists()
+    return True
