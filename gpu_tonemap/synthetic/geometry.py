@@ -28,9 +28,15 @@ def pick(a: np.ndarray, which: np.ndarray) -> np.ndarray:
     return a.take(which, axis=1)
 
 
+def put(a: np.ndarray, which: np.ndarray, columns: np.ndarray) -> None:
+    """`a[:, which] = columns`, a row at a time, which is faster."""
+    for row, values in zip(a, columns, strict=True):
+        row[which] = values
+
+
 def ramp(x: np.ndarray, start: float, end: float) -> np.ndarray:
     """A smooth step from 0 at `start` to 1 at `end`."""
-    t = np.clip((x - start) / (end - start), 0, 1)
+    t = ((x - start) * (1 / (end - start))).clip(0, 1)
     return t * t * (3 - 2 * t)
 
 

@@ -26,14 +26,18 @@ def through_window(point: np.ndarray, direction: np.ndarray, spread: float) -> n
     """The share of a cone of rays, of half-angle `spread`, that meets glass rather than wall or bars."""
     reach = np.maximum(scene.BACK - point[2], 0) / np.maximum(direction[2], 1e-3)
     blur = spread * reach + 1e-3
-    share = np.ones_like(reach) * (direction[2] > 1e-3)
-    for axis, edges in enumerate([scene.WINDOW_X, scene.WINDOW_Y]):
-        centre = point[axis] + reach * direction[axis]
-        share *= sum(
-            ramp((centre - a - 0.03) / blur, -1, 1) - ramp((centre - b + 0.03) / blur, -1, 1)
-            for a, b in pairwise(edges)
-        )
-    return np.maximum(share, 0)
+    x, y = point[:2] + reach * direction[:2]
+    near = (x > _LEFT - blur) & (x < _RIGHT + blur) & (y > _BOTTOM - blur) & (y < _TOP + blur)
+    rays = np.flatnonzero(near & (direction[2] > 1e-3))
+
+    def across_panes(centre: np.ndarray, edges: list[float]) -> np.ndarray:
+        starts, ends = vector(*edges[:-1]) + 0.03, vector(*edges[1:]) - 0.03
+        inside = ramp((centre - starts) / blur[rays], -1, 1) - ramp((centre - ends) / blur[rays], -1, 1)
+        return np.maximum(inside.sum(axis=0), 0)
+
+    share = np.zeros_like(reach)
+    share[rays] = across_panes(x[rays], scene.WINDOW_X) * across_panes(y[rays], scene.WINDOW_Y)
+    return share
 
 
 def past_balls(point: np.ndarray, direction: np.ndarray, spread: np.ndarray | float) -> np.ndarray:
@@ -53,6 +57,8 @@ def sunlight(point: np.ndarray, normal: np.ndarray) -> np.ndarray:
     """The share of `SUN` that falls on each point."""
     share = through_window(point, TO_SUN, 0.007) * np.maximum(dot(normal, TO_SUN), 0)
     lit = np.flatnonzero(share)
+    if not lit.size:
+        return share
     start = pick(point, lit)
     share[lit] *= past_balls(start, TO_SUN, 0.012)
     for box in [scene.TABLE_TOP, *scene.TABLE_LEGS]:
@@ -111,7 +117,7 @@ def openness(point: np.ndarray, normal: np.ndarray) -> np.ndarray:
     _, y, z = pick(point, inside)
     shelves = np.array(scene.SHELVES, np.float32)
     headroom = shelves[np.searchsorted(shelves[:-1], y)] - y
-    share[inside] *= np.exp((scene.BOOKCASE.low[2] - z) * (5.5 + 7 * ramp(headroom, 0.35, 0)))
+    share[inside] *= np.exp((scene.BOOKCASE.low[2] - z) * (5 + 5 * ramp(headroom, 0.35, 0)))
     return share
 
 

@@ -76,7 +76,7 @@ SHELVES = [0.08, 0.56, 0.98, 1.40, 1.82, 2.24]
 _CASE = [
     *(_box((x, x + 0.04), (0, 2.24), (4.55, BACK), _WALNUT) for x in [-2.35, -1.04]),
     *(_box((-2.31, -1.04), (y - 0.04, y), (4.56, BACK), _WALNUT) for y in SHELVES),
-    _box((-2.31, -1.04), (0, 2.2), (4.95, BACK), Material(vector(0.05, 0.032, 0.022))),
+    _box((-2.31, -1.04), (0, 2.2), (4.95, BACK), Material(lambda point: 0.33 * textures.walnut(point))),
 ]
 BOOKCASE = bounds(_CASE)
 

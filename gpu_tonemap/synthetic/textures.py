@@ -6,11 +6,13 @@ from gpu_tonemap.synthetic.geometry import dot, mix, ramp, unit, vector
 
 TO_SUN = unit(vector(-0.30, 0.56, 0.77))
 
-_LATTICE = np.random.default_rng(1).random(1 << 14, np.float32)
+# Random values that repeat, with a margin so that a cell's neighbours need no wrapping.
+_PERIOD, _ROW = 1 << 14, 131
+_LATTICE = np.resize(np.random.default_rng(1).random(_PERIOD, np.float32), _PERIOD + _ROW + 1)
 
 
-def _random(column: np.ndarray, row: np.ndarray | int) -> np.ndarray:
-    return _LATTICE[(column.astype(np.intp) + 131 * np.asarray(row, np.intp)) & (_LATTICE.size - 1)]
+def _cell(column: np.ndarray, row: np.ndarray | int) -> np.ndarray:
+    return (column + _ROW * row).astype(np.intp) & (_PERIOD - 1)
 
 
 def noise(x: np.ndarray, y: np.ndarray, octaves: int = 1) -> np.ndarray:
@@ -19,8 +21,9 @@ def noise(x: np.ndarray, y: np.ndarray, octaves: int = 1) -> np.ndarray:
     for octave in range(octaves):
         column, row = np.floor(x), np.floor(y)
         across, up = ramp(x - column, 0, 1), ramp(y - row, 0, 1)
-        below = mix(_random(column, row), _random(column + 1, row), across)
-        above = mix(_random(column, row + 1), _random(column + 1, row + 1), across)
+        cell = _cell(column, row)
+        below = mix(_LATTICE.take(cell), _LATTICE[1:].take(cell), across)
+        above = mix(_LATTICE[_ROW:].take(cell), _LATTICE[_ROW + 1 :].take(cell), across)
         total += mix(below, above, up) * 0.5**octave
         # Turning each octave hides the lattice.
         x, y = 1.6 * x - 1.2 * y + 7.3, 1.2 * x + 1.6 * y + 3.1
@@ -30,8 +33,8 @@ def noise(x: np.ndarray, y: np.ndarray, octaves: int = 1) -> np.ndarray:
 def floorboards(point: np.ndarray) -> np.ndarray:
     across = point[0] / 0.17
     board = np.floor(across)
-    along = point[2] / 1.3 + 5 * _random(board, 0)
-    tone = _random(board, np.floor(along) + 9)
+    along = point[2] / 1.3 + 5 * _LATTICE[_cell(board, 0)]
+    tone = _LATTICE[_cell(board, np.floor(along) + 9)]
     grain = noise(across * 6 + 40 * tone, along * 3, 2)
     joint = ramp(np.abs(across - board - 0.5), 0.5, 0.45) * ramp(np.abs(along % 1 - 0.5), 0.5, 0.49)
     wood = mix(vector(0.20, 0.105, 0.05), vector(0.34, 0.21, 0.11), tone)
@@ -39,7 +42,7 @@ def floorboards(point: np.ndarray) -> np.ndarray:
 
 
 def walnut(point: np.ndarray) -> np.ndarray:
-    grain = noise((point[0] + point[1]) * 40, point[2] * 4 + point[1] * 3, 2)
+    grain = noise(point[0] * 40 + point[1] * 3, point[2] * 6 + point[1] * 4, 2)
     return vector(0.17, 0.085, 0.04) * (0.65 + 0.7 * grain)
 
 
