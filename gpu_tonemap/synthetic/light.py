@@ -1,4 +1,4 @@
-"""The light that reaches a point. Every term is a closed form rather than a random sum, so there is no noise."""
+"""The light that reaches a point. Closed forms take the place of random sums, so there is no noise."""
 
 from itertools import pairwise, product
 
@@ -127,7 +127,8 @@ class Bounce:
     def __init__(self, walls: np.ndarray) -> None:
         low, size = scene.SHELL.low[:, 0], (scene.SHELL.high - scene.SHELL.low)[:, 0]
         centres, normals, areas = [], [], []
-        for axis, side, u, v in product(range(3), (0, 1), *[(1 / 6, 1 / 2, 5 / 6)] * 2):
+        thirds = (1 / 6, 1 / 2, 5 / 6)
+        for axis, side, u, v in product(range(3), (0, 1), thirds, thirds):
             centres.append(low + size * np.roll([side, u, v], axis))
             normals.append(np.roll([1 - 2 * side, 0, 0], axis))
             areas.append(size.prod() / size[axis] / 9)

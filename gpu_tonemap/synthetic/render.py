@@ -99,7 +99,7 @@ def _edges(layers: np.ndarray) -> np.ndarray:
     """The pixels that differ from a neighbour in shape or, markedly, in brightness."""
     brightness = np.log(layers[_RADIANCE].sum(axis=0) + 1e-6)
     edges = np.zeros(brightness.shape, bool)
-    for a, b in [(np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])]:
+    for a, b in [(np.s_[1:, :], np.s_[:-1, :]), (np.s_[:, 1:], np.s_[:, :-1])]:
         step = (layers[_SHAPE][a] != layers[_SHAPE][b]) | (np.abs(brightness[a] - brightness[b]) > 0.35)
         edges[a] |= step
         edges[b] |= step
