@@ -1,1 +1,28 @@
-"""Reading and writing files."""
+"""Reading and writing image files. Floats are linear Rec. 709, integers are sRGB; see docs/files.md.
+
+To tone-map a file and keep its alpha and camera data::
+
+    picture = load("in.exr", alpha="auto")
+    sdr = gt.tonemap(picture.pixels)
+    write("out.png", sdr, exif=picture.exif)
+    write("out.jpg", picture.pixels, base=sdr, exif=picture.exif)  # a gain-map JPEG
+"""
+
+from gpu_tonemap.io.formats import READ_EXTENSIONS, WRITE_EXTENSIONS
+from gpu_tonemap.io.picture import Header, Picture
+from gpu_tonemap.io.reading import MAX_PIXELS, load, probe, read
+from gpu_tonemap.io.samples import LossWarning
+from gpu_tonemap.io.writing import write
+
+__all__ = [
+    "MAX_PIXELS",
+    "READ_EXTENSIONS",
+    "WRITE_EXTENSIONS",
+    "Header",
+    "LossWarning",
+    "Picture",
+    "load",
+    "probe",
+    "read",
+    "write",
+]

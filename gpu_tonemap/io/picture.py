@@ -1,0 +1,31 @@
+"""What `probe` and `load` return."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+@dataclass(frozen=True, kw_only=True)
+class Header:
+    """What a file says about itself. The size is that of the upright picture."""
+
+    format: str
+    width: int
+    height: int
+    samples: str  # as stored, such as "8 bit" or "half"
+    colour_space: str  # as stored
+    hdr: bool  # scene-linear or HDR, as opposed to an ordinary picture that is ready for display
+    has_alpha: bool
+    layers: tuple[str, ...] = ()  # the names that `layer=` takes
+    layer: str | None = None  # the one that is read
+    exif: bytes | None = field(default=None, repr=False)  # for `write(exif=...)`
+    exposure_time: float | None = None  # seconds
+    aperture: float | None = None  # f-number
+    iso: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Picture(Header):
+    """A file's header and its pixels."""
+
+    pixels: np.ndarray = field(repr=False, compare=False)

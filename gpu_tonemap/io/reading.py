@@ -1,0 +1,198 @@
+"""From a path to pixels: everything that the formats have in common."""
+
+import mmap
+import os
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import BinaryIO, Literal
+
+import numpy as np
+
+from gpu_tonemap import spaces
+from gpu_tonemap.errors import Error, InputError, printable
+from gpu_tonemap.io import exif, formats, samples
+from gpu_tonemap.io.encoding import bands, to_linear, unit
+from gpu_tonemap.io.picture import Header, Picture
+from gpu_tonemap.io.source import PathLike, open_input
+from gpu_tonemap.io.stored import Bytes, RefusalError, Source, Stored
+
+MAX_PIXELS = 1_000_000_000
+
+
+def read(
+    path: PathLike, *, alpha: bool = False, layer: str | None = None, max_pixels: float | None = None
+) -> np.ndarray:
+    """Read an image as float32 linear Rec. 709, H×W×3, upright; 1.0 is diffuse white (203 cd/m²).
+
+    The content decides the format. Colour is premultiplied by alpha, which `alpha=True` appends as a fourth
+    channel (ones if the file has none). `layer` names a layer, part or channel of an OpenEXR file, or a
+    page of a TIFF. A file of more than `max_pixels` is refused; the default is the environment variable
+    GPU_TONEMAP_MAX_PIXELS, or else one gigapixel.
+    """
+    return load(path, alpha=alpha, layer=layer, max_pixels=max_pixels).pixels
+
+
+def load(
+    path: PathLike,
+    *,
+    alpha: bool | Literal["auto"] = False,
+    layer: str | None = None,
+    codes: bool | Literal["stored"] = False,
+    max_pixels: float | None = None,
+) -> Picture:
+    """`read`, together with what the file says about itself.
+
+    `alpha="auto"` gives a fourth channel only if the file has an alpha channel that is of use: neither
+    opaque throughout nor zero throughout under a visible picture.
+
+    With `codes=True` an ordinary file (or the base picture of a gain-map JPEG) gives uint8 or uint16 sRGB
+    with straight alpha: its stored codes, converted only if it is tagged with another colour space.
+    `codes="stored"` never converts. HDR files give linear floats either way.
+    """
+    with _parsed(path, layer, max_pixels) as stored:
+        if codes and not stored.encoding.hdr:
+            stored = replace(stored, gain_map=None)
+        header = _header(stored)
+        pixels = stored.decode(bool(alpha))
+        if pixels.shape[:2] != (stored.height, stored.width):
+            raise RefusalError("its pixels do not have the size that its header gives")
+        pixels = pixels.reshape(stored.height, stored.width, -1)
+        as_codes = bool(codes) and not header.hdr
+        with_alpha = _alpha_matters(pixels) if alpha == "auto" else bool(alpha)
+        if as_codes and _codes_serve(pixels, stored, codes):
+            pixels = _with_channels(pixels, with_alpha)
+        else:
+            depth = 8 * min(pixels.itemsize, 2)
+            pixels = _light(pixels, stored, with_alpha)
+            if as_codes:
+                pixels = samples.quantise(pixels, depth)
+        pixels = np.ascontiguousarray(exif.upright(pixels, stored.orientation or 1))
+    return Picture(pixels=pixels, **vars(header))
+
+
+def probe(path: PathLike, *, layer: str | None = None, max_pixels: float | None = None) -> Header:
+    """What `load` would find, without decoding any pixels."""
+    with _parsed(path, layer, max_pixels) as stored:
+        return _header(stored)
+
+
+@contextmanager
+def _parsed(path: PathLike, layer: str | None, max_pixels: float | None) -> Iterator[Stored]:
+    limit = _limit(max_pixels)
+    with open_input(path) as file:
+        name = printable(os.fspath(path))
+        start = file.read(formats.SIGNATURE_LENGTH)
+        kind = formats.identify(start)
+        if kind is None:
+            raise InputError(f"{name}: {formats.describe_foreign(start)}")
+        source = Source(os.fspath(path), file, _mapped(file), layer, limit)
+        try:
+            stored = kind.module.parse(source)
+            source.check_size(stored.width, stored.height)
+            if layer is not None and not stored.layers:
+                raise RefusalError(f"it has no layers, so none named {layer!r}")
+            stored.format = stored.format or kind.name
+            if stored.orientation is None:
+                stored.orientation = exif.orientation(stored.exif)
+            yield stored
+        except Error as error:
+            raise type(error)(f"{name}: {printable(error)}") from None
+        except RefusalError as error:
+            raise InputError(f"{name}: {printable(error)}") from None
+        except struct.error:
+            raise InputError(f"{name}: the {kind.name} header is truncated or damaged") from None
+        except (MemoryError, ImportError, Warning):
+            raise
+        except Exception as error:  # codecs raise all kinds of things at bad bytes
+            raise InputError(f"{name}: cannot decode it as {kind.name}: {printable(error)}") from error
+
+
+def _limit(max_pixels: float | None) -> float:
+    given = os.environ.get("GPU_TONEMAP_MAX_PIXELS") or MAX_PIXELS if max_pixels is None else max_pixels
+    try:
+        if float(given) >= 1:
+            return float(given)
+    except (TypeError, ValueError):
+        pass
+    what = "GPU_TONEMAP_MAX_PIXELS" if max_pixels is None else "max_pixels"
+    raise InputError(f"{what} must be a number of pixels, 1 or more, not {given!r}")
+
+
+def _mapped(file: BinaryIO) -> Bytes:
+    try:
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    except (OSError, ValueError):  # a file system that cannot map
+        file.seek(0)
+        return file.read()
+
+
+def _header(stored: Stored) -> Header:
+    turned = (stored.orientation or 1) >= 5
+    exposure_time, aperture, iso = exif.exposure(stored.exif)
+    return Header(
+        format=stored.format or "",
+        width=stored.height if turned else stored.width,
+        height=stored.width if turned else stored.height,
+        samples=stored.samples,
+        colour_space=stored.encoding.name + (" with gain map" if stored.gain_map else ""),
+        hdr=stored.encoding.hdr or stored.gain_map is not None,
+        has_alpha=stored.has_alpha,
+        layers=stored.layers,
+        layer=stored.layer,
+        exif=stored.exif,
+        exposure_time=exposure_time,
+        aperture=aperture,
+        iso=iso,
+    )
+
+
+def _alpha_matters(pixels: np.ndarray) -> bool:
+    _, alpha = samples.split(pixels)
+    if alpha is None or samples.is_opaque(alpha):
+        return False
+    # Some programs leave alpha at zero under a finished picture. Carrying it would make that invisible.
+    return bool(alpha.any()) or pixels.dtype.kind == "u" or not pixels.any()
+
+
+def _codes_serve(pixels: np.ndarray, stored: Stored, codes: bool | str) -> bool:
+    straight_codes = pixels.dtype in (np.uint8, np.uint16) and not stored.premultiplied
+    return straight_codes and (codes == "stored" or stored.encoding.is_srgb)
+
+
+def _with_channels(codes: np.ndarray, with_alpha: bool) -> np.ndarray:
+    rgb, alpha = samples.split(codes)
+    if not with_alpha:
+        return rgb
+    return np.dstack([rgb, np.full_like(rgb[..., 0], np.iinfo(rgb.dtype).max) if alpha is None else alpha])
+
+
+def _light(pixels: np.ndarray, stored: Stored, with_alpha: bool) -> np.ndarray:
+    """Decoded samples as premultiplied linear Rec. 709."""
+    encoding = stored.encoding
+    shape = (*pixels.shape[:2], 4 if with_alpha else 3)
+    rgb, alpha = samples.split(pixels)
+    is_linear = not (encoding.curves or encoding.mix)
+    in_place = pixels.dtype == np.float32 and pixels.shape == shape and pixels.flags.writeable
+    if in_place and is_linear and (alpha is None or stored.premultiplied):
+        light = pixels
+    else:
+        light = np.empty(shape, np.float32)
+        for rows in bands(light):
+            if alpha is None or (stored.premultiplied and is_linear):
+                light[rows, :, :3] = to_linear(rgb[rows], encoding)
+            else:
+                coverage = unit(alpha[rows])[..., None]
+                # Formats with a curve premultiply the codes, and not the light.
+                colour = samples.divide(unit(rgb[rows]), coverage) if stored.premultiplied else rgb[rows]
+                with np.errstate(invalid="ignore", over="ignore"):
+                    light[rows, :, :3] = to_linear(colour, encoding) * coverage
+            if with_alpha:
+                light[rows, :, 3] = 1 if alpha is None else unit(alpha[rows])
+    if stored.gain_map:
+        stored.gain_map(light[..., :3])
+    if encoding.matrix is not None:
+        for rows in bands(light):
+            light[rows, :, :3] = spaces.transform(light[rows, :, :3], encoding.matrix)
+    return light

@@ -1,0 +1,81 @@
+"""What passes between `reading` and a format's parser.
+
+A parser raises `ValueError` with the bare cause; `reading` adds the file's name.
+"""
+
+import mmap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import BinaryIO
+
+import numpy as np
+
+from gpu_tonemap.io.encoding import Encoding
+
+Bytes = bytes | mmap.mmap
+
+
+class RefusalError(ValueError):
+    """A cause in our own words, as opposed to a codec's."""
+
+
+def truncated(where: str = "") -> RefusalError:
+    return RefusalError(f"the file is truncated{where and ' ' + where}")
+
+
+@dataclass(frozen=True)
+class Source:
+    """An open file. `data` is mapped, so a parser pays only for the bytes that it looks at."""
+
+    name: str
+    file: BinaryIO
+    data: Bytes
+    layer: str | None
+    max_pixels: float
+
+    def read(self, start: int = 0) -> bytes:
+        self.file.seek(start)
+        return self.file.read(len(self.data) - start)
+
+    def read_array(self, start: int, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+        self.file.seek(start)
+        return np.fromfile(self.file, dtype, int(np.prod(shape))).reshape(shape)
+
+    def check_size(self, width: int, height: int) -> None:
+        if width <= 0 or height <= 0:
+            raise RefusalError(f"its header gives a size of {width}×{height}")
+        if width * height > self.max_pixels:
+            raise RefusalError(
+                f"its header claims {width}×{height} pixels, more than the limit of {self.max_pixels:,.0f}; "
+                "raise it with max_pixels= or GPU_TONEMAP_MAX_PIXELS"
+            )
+
+    def check_holds(self, width: int, height: int, least_bytes: float) -> None:
+        """Refuse a size that is over the limit, or whose shortest encoding is longer than the file."""
+        self.check_size(width, height)
+        if least_bytes > len(self.data):
+            raise RefusalError(
+                f"the file is truncated: {len(self.data):,} bytes cannot hold {width}×{height} pixels"
+            )
+
+
+@dataclass(kw_only=True)
+class Stored:
+    """A parsed header, and the way to its pixels."""
+
+    width: int
+    height: int
+    samples: str
+    encoding: Encoding
+    # H×W or H×W×C with grey or RGB and then alpha, in an array that the caller may change.
+    # Integers use the whole range of their type. The argument says whether alpha is of any use.
+    decode: Callable[[bool], np.ndarray]
+    has_alpha: bool = False
+    premultiplied: bool = False
+    exif: bytes | None = None
+    orientation: int | None = None  # numbered as in EXIF; None leaves it to the EXIF data
+    layers: tuple[str, ...] = ()
+    layer: str | None = None
+    format: str | None = None  # where the content is more specific than the signature
+    # Brightens linear pixels in place, between the encoding's curves and its matrix.
+    gain_map: Callable[[np.ndarray], None] | None = None

@@ -1,0 +1,91 @@
+"""From an array to a file: everything that the formats have in common."""
+
+import os
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from gpu_tonemap.errors import Error, InputError, printable, unknown
+from gpu_tonemap.io import exif as camera_data
+from gpu_tonemap.io.atomic import atomic_output
+from gpu_tonemap.io.formats import WRITERS, Format
+from gpu_tonemap.io.samples import Output
+from gpu_tonemap.io.source import PathLike, as_path
+
+
+def write(
+    path: PathLike,
+    image: Any,
+    *,
+    quality: int | None = None,
+    depth: int | None = None,
+    hdr: bool | None = None,
+    base: Any = None,
+    exif: bytes | None = None,
+    overwrite: bool = True,
+) -> None:
+    """Write an H×W, H×W×3 or H×W×4 image, on the host or a device, in the format of the path's extension.
+
+    Floats are linear Rec. 709 with premultiplied alpha; uint8 and uint16 are sRGB with straight alpha.
+    The file appears whole or not at all. What the format cannot hold is reported as a `LossWarning`.
+
+    quality: 1 to 100, for JPEG, WebP and AVIF (100 makes WebP lossless). Lossless formats ignore it.
+    depth: bits per sample. PNG 8 or 16; TIFF 8, 16 or 32 (float); OpenEXR 16 (half) or 32; AVIF 8, 10 or
+        12. The default keeps what the array holds, as far as the format can.
+    hdr: True writes for HDR screens: a PQ PNG, a PQ AVIF or a JPEG with a gain map (Ultra HDR). AVIF does
+        so for floats by default.
+    base: for a gain-map JPEG, the picture that ordinary screens show, such as `gt.tonemap(image)`; it
+        implies `hdr=True`. HDR screens show `image` as it is, so expose that with diffuse white at 1.0.
+    exif: camera data to carry over, as in `load(...).exif`.
+    overwrite: False refuses to replace an existing file.
+    """
+    kind = writer_for(path)
+    name = printable(os.fspath(path))
+    try:
+        if quality is not None and not (isinstance(quality, Integral) and 1 <= quality <= 100):
+            raise InputError(f"quality must be a whole number from 1 to 100, not {quality!r}")
+        pixels = _host_image(image)
+        if base is not None:
+            base = _host_image(base)
+            if kind.name != "JPEG" or hdr is False:
+                raise InputError("only a gain-map JPEG has a base picture")
+            if base.shape[:2] != pixels.shape[:2]:
+                raise InputError(f"the base picture has shape {base.shape}, but the image {pixels.shape}")
+            hdr = True
+        if exif:
+            exif = camera_data.for_output(exif, width=pixels.shape[1], height=pixels.shape[0])
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    output = Output(name, pixels, quality and int(quality), depth, hdr, base, exif or None)
+    with atomic_output(path, overwrite=overwrite) as temporary, temporary.open("wb") as file:
+        try:
+            kind.module.encode(output, file)
+        except Error as error:
+            raise type(error)(f"{name}: {error}") from None
+        except (RuntimeError, ValueError) as error:
+            raise InputError(f"{name}: cannot encode it as {kind.name}: {printable(error)}") from error
+
+
+def writer_for(path: PathLike) -> Format:
+    """The format that `write` takes for `path`; commands call it to refuse a bad name before they work."""
+    extension = as_path(path).suffix.lower()
+    if extension not in WRITERS:
+        raise InputError(f"{printable(os.fspath(path))}: {unknown('output extension', extension, WRITERS)}")
+    return WRITERS[extension]
+
+
+def _host_image(image: Any) -> np.ndarray:
+    if not isinstance(image, np.ndarray):
+        if hasattr(image, "get") and hasattr(image, "shape"):  # CuPy
+            image = image.get()
+        elif hasattr(image, "detach") and hasattr(image, "cpu"):  # PyTorch exports no tensor with a gradient
+            image = image.detach().cpu()
+        elif hasattr(image, "__dlpack__"):
+            image = np.from_dlpack(image, device="cpu")
+    pixels = np.asarray(image)
+    if pixels.dtype.kind != "f" and not (pixels.dtype.kind == "u" and pixels.itemsize <= 2):
+        raise InputError(f"an image holds floats (linear), uint8 or uint16 (sRGB), not {pixels.dtype}")
+    if pixels.size == 0 or not (pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (1, 3, 4))):
+        raise InputError(f"an image is H×W, H×W×3 or H×W×4 and not empty, but this has shape {pixels.shape}")
+    return np.atleast_3d(pixels.astype(pixels.dtype.newbyteorder("="), copy=False))
