@@ -22,9 +22,7 @@ with Path("synthetic-votes.csv").open("w", newline="") as file:
         )
 
 result = preference.analyse(preference.read_votes("synthetic-votes.csv")).overall
-print(
-    f"{result.votes} synthetic votes; u = {result.agreement.u:.2f}, consistency {result.consistency:.2f}"
-)
+print(f"{result.votes} synthetic votes; u = {result.agreement.u:.2f}, consistency {result.consistency:.2f}")
 for score in result.scale:
     interval = f"{score.low:+.2f} to {score.high:+.2f}"
     print(f"{score.method}: {score.value:+.2f} ({interval}), truly {TRUE_SCALE[score.method]:+.2f}")

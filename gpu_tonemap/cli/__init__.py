@@ -5,6 +5,7 @@ one that is called is imported, and argparse does the parsing, because start-up 
 """
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -35,6 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
     argv = sys.argv[1:] if argv is None else list(argv)
     warnings.formatwarning = lambda message, *_, **__: f"gpu-tonemap: warning: {printable(message)}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not end the run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # No job here gains from BLAS threads, and starting them slows the import of NumPy.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:

@@ -29,6 +29,7 @@ def read(tmp_path):
         PLAIN,
         PLAIN.replace(",", ";").replace("\n", "\r\n"),
         PLAIN.replace(",", "\t"),
+        'observer;scene;winner;loser;note\n1;café;a;b;"close,"\n2;café;b;a;\n',
         PLAIN.replace(",", " , "),
         "sep=;\nSynthetic votes, first try;;;\n;;;\n" + PLAIN.replace(",", ";") + ";;;\n\n",
         PLAIN.replace("\n2", "\nobserver,scene,winner,loser\n2"),

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from gpu_tonemap import io
 from gpu_tonemap.cli import main
 
 LEVELS = {"dim": 40, "middle": 120, "bright": 230}
@@ -75,6 +76,21 @@ def test_a_failed_preparation_leaves_nothing(spoil, message, capsys):
     assert prepare() == 1
     assert message in capsys.readouterr().err
     assert set(Path().rglob("*")) == before
+
+
+def test_an_hdr_picture_is_refused(capsys):
+    Path("dim/yard.png").unlink()
+    io.write("dim/yard.pfm", np.full((4, 6, 3), 9, np.float32))
+    assert prepare() == 1
+    assert "tone-map it first" in capsys.readouterr().err
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(monkeypatch):
+    Path("votes.csv").write_text("winner,loser\ncafé,b\n", encoding="utf-8")
+    with Path("out.txt").open("w", encoding="ascii") as terminal, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", terminal)
+        assert main(["votes", "analyse", "votes.csv"]) == 0
+    assert "caf\\xe9" in Path("out.txt").read_text()
 
 
 def test_table_and_plot(capsys):

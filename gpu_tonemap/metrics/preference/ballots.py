@@ -98,9 +98,7 @@ def _choose(row: Row, where: str) -> tuple[str, str]:
     sides = {side for side, method in enumerate(pair) if method.casefold() == choice}
     if choice in _SIDES:
         if sides == {1 - _SIDES[choice]}:
-            raise InputError(
-                f"{where}: the choice {row['choice']!r} names both a side and a method"
-            )
+            raise InputError(f"{where}: the choice {row['choice']!r} names both a side and a method")
         sides = {_SIDES[choice]}
     if not sides:
         raise InputError(

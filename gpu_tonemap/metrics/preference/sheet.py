@@ -4,6 +4,7 @@ import csv
 import io
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from gpu_tonemap.errors import InputError, printable
 from gpu_tonemap.io.source import PathLike
@@ -23,7 +24,8 @@ def read_rows(
     text, name = read_text(path), printable(path)
     for delimiter in ",;\t|":
         records = _records(text, delimiter, name)
-        for where, cells in records:
+        # Under the wrong delimiter the quoting may look broken, which only means that no header is found.
+        for where, cells in _until_error(records):
             header = [columns.get(cell.casefold()) for cell in cells]
             if any(set(layout) <= set(header) for layout in layouts):
                 for column in filter(None, header):
@@ -47,6 +49,12 @@ def _records(text: str, delimiter: str, name: str) -> Iterator[tuple[str, list[s
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{name}: line {line}: {error}") from None
+
+
+def _until_error(records: Iterator[tuple[str, list[str]]]) -> Iterator[tuple[str, list[str]]]:
+    with suppress(InputError):
+        while record := next(records, None):
+            yield record
 
 
 def _tidy(cell: str) -> str:

@@ -16,8 +16,6 @@ from gpu_tonemap.colour import LUMINANCE
 from gpu_tonemap.errors import Error, FileError, InputError, printable
 from gpu_tonemap.metrics.preference.ballots import KEY_COLUMNS, KEY_VERSION
 
-_PICTURES = {".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".avif", ".jxl", ".bmp", ".ppm"}
-
 
 class Trial(NamedTuple):
     scene: str
@@ -125,11 +123,13 @@ def _find_pictures(folders: Sequence[Path]) -> dict[str, dict[str, Path]]:
 
 def _scenes_in(folder: Path) -> dict[str, Path]:
     try:
-        paths = [p for p in sorted(folder.iterdir()) if p.suffix.lower() in _PICTURES and p.name[0] != "."]
+        paths = [
+            p for p in sorted(folder.iterdir()) if p.suffix.lower() in io.READ_EXTENSIONS and p.name[0] != "."
+        ]
     except OSError as error:
         raise FileError(f"{printable(folder)}: cannot list: {error.strerror}") from error
     if not paths:
-        raise InputError(f"{printable(folder)}: holds no tone-mapped pictures (PNG, JPEG, TIFF and the like)")
+        raise InputError(f"{printable(folder)}: holds no pictures")
     seen: dict[str, Path] = {}
     for path in paths:
         if (other := seen.setdefault(path.stem.casefold(), path)) != path:
