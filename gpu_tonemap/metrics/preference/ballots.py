@@ -102,8 +102,8 @@ def _choose(row: Row, where: str) -> tuple[str, str]:
         sides = {_SIDES[choice]}
     if not sides:
         raise InputError(
-            f"{where}: the choice must be left, right, {pair[0]!r} or {pair[1]!r}, not {row['choice'][:80]!r}; "
-            "leave it empty for a tie"
+            f"{where}: the choice must be left, right, {pair[0]!r} or {pair[1]!r}, "
+            f"not {row['choice'][:80]!r}; leave it empty for a tie"
         )
     side = min(sides)
     return pair[side], pair[1 - side]
@@ -125,7 +125,7 @@ def _read_key(path: PathLike) -> dict[str, Row]:
     stimuli = {}
     for where, row in read_rows(path, [KEY_COLUMNS], {column: column for column in KEY_COLUMNS}):
         _require(row, list(KEY_COLUMNS), where)
-        if row["version"] != KEY_VERSION:
+        if row["version"].removesuffix(".0") != KEY_VERSION:
             raise InputError(
                 f"{where}: the key has version {row['version']!r}; this release reads {KEY_VERSION}"
             )

@@ -53,13 +53,12 @@ def _records(text: str, delimiter: str, name: str) -> Iterator[tuple[str, list[s
 
 def _until_error(records: Iterator[tuple[str, list[str]]]) -> Iterator[tuple[str, list[str]]]:
     with suppress(InputError):
-        while record := next(records, None):
-            yield record
+        yield from records
 
 
 def _tidy(cell: str) -> str:
     # Files that were joined end to end have byte-order marks inside.
-    return " ".join(unicodedata.normalize("NFC", cell).replace("\ufeff", "").replace("\u200b", "").split())
+    return " ".join(unicodedata.normalize("NFKC", cell).replace("\ufeff", "").replace("\u200b", "").split())
 
 
 def _rows(
