@@ -9,13 +9,32 @@ from typing import TYPE_CHECKING
 from gpu_tonemap.errors import Error
 
 if TYPE_CHECKING:
+    from gpu_tonemap import filters
+    from gpu_tonemap.compute import backends
     from gpu_tonemap.io import read, write
+    from gpu_tonemap.mappers.driver import analyse, tonemap
+    from gpu_tonemap.mappers.registry import operators
 
-__all__ = ["Error", "read", "write"]
+__all__ = [
+    "Error",
+    "analyse",
+    "backends",
+    "filters",
+    "operators",
+    "read",
+    "tonemap",
+    "write",
+]
 
 # Each name is imported on first use, so that `gpu-tonemap --help` does not wait for NumPy.
+# None marks a public module.
 _HOMES = {
+    "analyse": "gpu_tonemap.mappers.driver",
+    "backends": "gpu_tonemap.compute",
+    "filters": None,
+    "operators": "gpu_tonemap.mappers.registry",
     "read": "gpu_tonemap.io",
+    "tonemap": "gpu_tonemap.mappers.driver",
     "write": "gpu_tonemap.io",
 }
 
@@ -23,7 +42,10 @@ _HOMES = {
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = value = getattr(import_module(_HOMES[name]), name)
+    home = _HOMES[name]
+    globals()[name] = value = (
+        getattr(import_module(home), name) if home else import_module(f".{name}", __name__)
+    )
     return value
 
 

@@ -1,0 +1,38 @@
+"""Options that several commands share."""
+
+import argparse
+from typing import Any
+
+from gpu_tonemap.errors import InputError, unknown
+
+
+def add_backend(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--backend",
+        metavar="NAME",
+        default="auto",
+        help="cuda, native or numpy (default: the best that works)",
+    )
+
+
+def add_operator(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--operator", metavar="NAME", help="one of those that `gpu-tonemap operators` lists")
+    parser.add_argument(
+        "--set", metavar="KEY=VALUE", action="append", default=[], help="set a parameter; may be repeated"
+    )
+
+
+def operator_settings(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
+    """The operator's name and the parameters that were set, checked."""
+    from gpu_tonemap.mappers.registry import DEFAULT, find
+
+    operator = find(arguments.operator or DEFAULT)
+    parameters = {}
+    for assignment in arguments.set:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
+        if (name := name.strip()) not in operator.parameters:
+            raise unknown(f"{operator.name} parameter", name, operator.parameters)
+        parameters[name] = operator.parameters[name].parse(text)
+    return operator.name, parameters

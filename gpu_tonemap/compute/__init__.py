@@ -1,0 +1,49 @@
+"""The three back ends and the choice between them."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from gpu_tonemap.compute.backend import Array, Backend, KernelBackend, on_device, primitive
+from gpu_tonemap.compute.cuda import cuda_backend
+from gpu_tonemap.compute.native import native_backend
+from gpu_tonemap.compute.pixels import Pixels
+from gpu_tonemap.errors import InputError, UnavailableError, unknown
+
+__all__ = ["Array", "Backend", "KernelBackend", "Pixels", "backends", "on_device", "primitive", "select"]
+
+_NUMPY = Backend()
+# Best first. Each raises UnavailableError with the reason and the remedy.
+LOADERS: dict[str, Callable[[], Backend]] = {
+    "cuda": cuda_backend,
+    "native": native_backend,
+    "numpy": lambda: _NUMPY,
+}
+
+
+def _works(name: str) -> bool:
+    try:
+        LOADERS[name]()
+    except UnavailableError:
+        return False
+    return True
+
+
+def backends() -> list[str]:
+    """The names of the back ends that work on this machine, best first."""
+    return [name for name in LOADERS if _works(name)]
+
+
+def select(name: str | None, *arrays: Any) -> Backend:
+    """The back end for a call on `arrays`. "auto" defers to GPU_TONEMAP_BACKEND, then takes the best."""
+    if name is not None and name not in ("auto", *LOADERS):
+        raise unknown("back end", name, ["auto", *LOADERS])
+    if resident := [array for array in arrays if on_device(array)]:
+        if name in ("native", "numpy"):
+            raise InputError(f"the image is on a GPU, which backend={name!r} cannot read; use 'cuda'")
+        return cuda_backend(resident[0].__dlpack_device__()[1])
+    if name in (None, "auto"):
+        name = os.environ.get("GPU_TONEMAP_BACKEND") or "auto"
+        if name not in ("auto", *LOADERS):
+            raise unknown("GPU_TONEMAP_BACKEND", name, ["auto", *LOADERS])
+    return LOADERS[next(filter(_works, LOADERS)) if name == "auto" else str(name)]()

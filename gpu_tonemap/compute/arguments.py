@@ -1,0 +1,125 @@
+"""Checks a launch against the kernel's own signature and turns it into C values, for both kernel back ends.
+
+Neither ctypes nor CuPy would notice a wrong dtype, a strided array or a double in place of a float.
+"""
+
+import ctypes
+import operator
+from collections.abc import Callable, Sequence
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from gpu_tonemap.compute import sources
+from gpu_tonemap.compute.backend import KernelBackend
+from gpu_tonemap.compute.sources import Field
+
+_SCALARS: dict[str, Any] = {
+    "unsigned char": ctypes.c_uint8,
+    "unsigned short": ctypes.c_uint16,
+    "int": ctypes.c_int32,
+    "unsigned int": ctypes.c_uint32,
+    "long long": ctypes.c_int64,
+    "unsigned long long": ctypes.c_uint64,
+    "float": ctypes.c_float,
+    "double": ctypes.c_double,
+}
+
+# Takes the back end, a Python value and the list that keeps arrays alive; gives what ctypes can store.
+_Converter = Callable[[KernelBackend, Any, list[Any]], Any]
+
+
+@cache
+def c_type(field: Field) -> Any:
+    if field.pointer:
+        return ctypes.c_void_p
+    element = _SCALARS.get(field.type) or _struct_type(field.type)
+    return element * field.length if field.length else element
+
+
+@cache
+def _struct_type(name: str) -> Any:
+    layout = [(member.name, c_type(member)) for member in sources.members(name)]
+    return type(name, (ctypes.Structure,), {"_fields_": layout})
+
+
+def _pointer(field: Field) -> _Converter:
+    dtype = None if field.type == "void" else np.dtype(_SCALARS[field.type])
+
+    def convert(backend: KernelBackend, value: Any, alive: list[Any]) -> int:
+        if value is None:
+            return 0
+        # A void pointer comes with its own type and strides.
+        if dtype is not None and (value.dtype != dtype or not value.flags.c_contiguous):
+            raise TypeError(f"{field.name} must be a contiguous {dtype} array")
+        if field.const:
+            value = backend.upload(value)
+        elif isinstance(value, np.ndarray) and not value.flags.writeable:
+            raise TypeError(f"{field.name} must be writable")
+        alive.append(value)
+        return backend.address(value)
+
+    return convert
+
+
+def _integer(field: Field) -> _Converter:
+    limits = np.iinfo(_SCALARS[field.type])
+    low, high = limits.min, limits.max
+
+    def convert(backend: KernelBackend, value: Any, alive: list[Any]) -> int:
+        if not low <= (number := operator.index(value)) <= high:
+            raise TypeError(f"{field.name} = {value} does not fit {field.type}")
+        return number
+
+    return convert
+
+
+def _struct(name: str) -> _Converter:
+    members = [(member.name, _converter(member)) for member in sources.members(name)]
+    struct_type = _struct_type(name)
+
+    def convert(backend: KernelBackend, value: Any, alive: list[Any]) -> Any:
+        if name == "Plane":
+            height, width = value.shape
+            value = SimpleNamespace(data=value, width=width, height=height)
+        return struct_type(*[member(backend, getattr(value, key), alive) for key, member in members])
+
+    return convert
+
+
+@cache
+def _converter(field: Field) -> _Converter:
+    if field.length:
+        element, array_type = _converter(field._replace(length=None)), c_type(field)
+
+        def convert(backend: KernelBackend, values: Any, alive: list[Any]) -> Any:
+            if len(values) != field.length:
+                raise TypeError(f"{field.name} must have {field.length} elements")
+            return array_type(*[element(backend, value, alive) for value in values])
+
+        return convert
+    if field.pointer:
+        return _pointer(field)
+    if field.type in ("float", "double"):
+        return lambda backend, value, alive: float(value)
+    return _integer(field) if field.type in _SCALARS else _struct(field.type)
+
+
+@cache
+def _converters(kernel: str) -> list[_Converter]:
+    return [_converter(field) for field in sources.parameters(kernel)]
+
+
+def convert(backend: KernelBackend, kernel: str, arguments: Sequence[object]) -> tuple[list[Any], list[Any]]:
+    """The values to pass, and the arrays behind their addresses, to be held until the launch is made.
+
+    A struct is filled from any object with attributes of the same names; a Plane from a 2-D array.
+    """
+    alive: list[Any] = []
+    converters = _converters(kernel)
+    try:
+        return [to_c(backend, value, alive) for to_c, value in zip(converters, arguments, strict=True)], alive
+    except (TypeError, ValueError, AttributeError) as error:
+        raise TypeError(f"kernel {kernel}: {error}") from error

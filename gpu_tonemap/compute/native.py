@@ -1,0 +1,96 @@
+"""The `native` back end: the kernel files compiled for the host, called through ctypes."""
+
+import ctypes
+import os
+import warnings
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from gpu_tonemap.compute import arguments, sources
+from gpu_tonemap.compute.backend import Array, KernelBackend
+from gpu_tonemap.compute.threads import share_rows, thread_count
+from gpu_tonemap.errors import UnavailableError, unknown
+
+INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
+# Below this much work, in pixels of an apply pass, waking a thread costs more than it saves.
+_WORK_PER_THREAD = 60_000
+
+
+class _Band(ctypes.Structure):
+    _fields_ = (("begin", ctypes.c_int), ("end", ctypes.c_int))
+
+
+class NativeBackend(KernelBackend):
+    name = "native"
+
+    def __init__(self, library: Path) -> None:
+        self.instruction_set = library.stem
+        self._library = _load(library)
+        self._functions: dict[str, Any] = {}
+
+    def address(self, array: Array) -> int:
+        return array.ctypes.data
+
+    def _function(self, kernel: str) -> Any:
+        if kernel not in self._functions:
+            function = self._library[kernel]
+            function.argtypes = [_Band, *map(arguments.c_type, sources.parameters(kernel))]
+            function.restype = None
+            self._functions[kernel] = function
+        return self._functions[kernel]
+
+    def launch(
+        self, kernel: str, rows: int, columns: int, *values: object, cost: float = 1, **_: Any
+    ) -> None:
+        function = self._function(kernel)
+        converted, alive = arguments.convert(self, kernel, values)
+        threads = min(int(rows * columns * cost / _WORK_PER_THREAD), rows)
+
+        # Holding `alive` here keeps the arrays in place for the workers, even if Ctrl-C unwinds the caller.
+        def work(begin: int, end: int, _alive: object = alive) -> None:
+            function(_Band(begin, end), *converted)
+
+        share_rows(work, rows, min(threads, thread_count()) if threads > 1 else 1)
+
+
+def _load(library: Path) -> ctypes.CDLL:
+    try:
+        return ctypes.CDLL(str(library))
+    except OSError as error:
+        raise UnavailableError(
+            f"the native back end does not load ({error}); reinstall gpu-tonemap"
+        ) from None
+
+
+@cache
+def libraries() -> dict[str, Path]:
+    """The built libraries that this processor can run, by instruction set, the widest last."""
+    folder = sources.installed("_native")
+    if folder is None or not (folder / "baseline.so").exists():
+        raise UnavailableError(
+            "the native back end was not built; install GCC or Clang, then reinstall gpu-tonemap"
+            " with pip's --force-reinstall --no-cache-dir"
+        )
+    # In a checkout, signatures are read from files that may have changed since the build.
+    edited = max((path.stat().st_mtime for path in sources.CHECKOUT_KERNELS.glob("*.cu*")), default=0)
+    if edited > (folder / "baseline.so").stat().st_mtime + 1:
+        problem = "the native back end is older than the files in kernels/; run `make native`"
+        warnings.warn(problem, stacklevel=1)
+        raise UnavailableError(problem)
+    level = _load(folder / "baseline.so").instruction_level()
+    paths = [folder / f"{name}.so" for name in INSTRUCTION_SETS[: level + 1]]
+    return {path.stem: path for path in paths if path.exists()}
+
+
+@cache
+def _backend(instruction_set: str | None) -> NativeBackend:
+    usable = libraries()
+    if instruction_set and instruction_set not in usable:
+        raise unknown("GPU_TONEMAP_ISA for this machine", instruction_set, usable)
+    return NativeBackend(usable[instruction_set or list(usable)[-1]])
+
+
+def native_backend() -> NativeBackend:
+    """The library for the widest instruction set, or for the one that GPU_TONEMAP_ISA names."""
+    return _backend(os.environ.get("GPU_TONEMAP_ISA"))

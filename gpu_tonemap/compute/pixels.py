@@ -1,0 +1,112 @@
+"""An image as the kernels see it: any supported dtype and layout, and its place in the full picture."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from gpu_tonemap.colour import srgb_decode
+from gpu_tonemap.compute.backend import Array, Backend
+from gpu_tonemap.errors import InputError
+
+# As in kernels/maths.cuh and kernels/image.cuh.
+DARKEST = 1e-30
+BRIGHTEST = 1e30
+LEAST_ALPHA = 1 / 512
+_PACKED = {"f": 0, "B": 1}
+_STORAGE = {"f": 2, "d": 3, "e": 4, "B": 5, "H": 6}
+
+
+@cache
+def _decoding(dtype: np.dtype) -> np.ndarray:
+    """The linear value of every 8- or 16-bit pattern."""
+    codes = np.arange(256**dtype.itemsize, dtype=f"u{dtype.itemsize}")
+    values = codes.view(dtype) if dtype.kind == "f" else srgb_decode(codes / codes[-1])
+    with np.errstate(invalid="ignore"):
+        return values.astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """An H×W, H×W×3 or H×W×4 array of a back end; it fills the kernels' `Image`.
+
+    It may be a part or a reduction of the full picture: its top left corner lies at (`left`, `top`) of a
+    picture of `full_width` × `full_height`, and each of its pixels covers `step_x` × `step_y` of those.
+    Rendering limits values to `ceiling`, which is what +Inf stands for.
+    """
+
+    data: Array
+    full_width: float
+    full_height: float
+    left: float = 0
+    top: float = 0
+    step_x: float = 1
+    step_y: float = 1
+    ceiling: float = BRIGHTEST
+
+    @classmethod
+    def of(cls, backend: Backend, image: object) -> Self:
+        """A user's whole image, checked, and uploaded but not converted."""
+        if isinstance(image, str | bytes) or hasattr(image, "__fspath__"):
+            raise InputError(f"expected an image array, not the path {image!r}; gt.read opens a file")
+        array = backend.upload(image) if hasattr(image, "__dlpack__") else Backend().upload(image)
+        shape = array.shape
+        if array.dtype.char not in _STORAGE:
+            nearest = "uint8 or uint16 (sRGB), or float32" if array.dtype.kind in "iu" else "float32"
+            raise InputError(f"an image cannot have dtype {array.dtype}; convert it to {nearest} (linear)")
+        if len(shape) not in (2, 3) or shape[2:] not in ((), (1,), (3,), (4,)):
+            hint = "; the nearest is H×W×3"
+            if len(shape) == 3 and shape[0] in (3, 4):
+                hint = "; put the channels last with image.transpose(1, 2, 0)"
+            elif len(shape) == 4:
+                hint = "; gt.tonemap_batch takes N×H×W×3"
+            raise InputError(f"an image must be H×W, H×W×3 or H×W×4, not of shape {shape}{hint}")
+        if array.size == 0:
+            raise InputError(f"the image is empty (shape {shape}); it needs at least 1×1 pixel")
+        return cls(backend.upload(array), shape[1], shape[0])
+
+    def part(self, top: int, bottom: int, left: int = 0, right: int | None = None) -> Self:
+        """A rectangle of these pixels, without a copy."""
+        data = self.data[top:bottom, left:right]
+        return replace(self, data=data, left=self.left + left * self.step_x, top=self.top + top * self.step_y)
+
+    def reduced_to(self, data: Array) -> Self:
+        """Other pixels that cover the same area."""
+        height, width = data.shape[:2]
+        step_x, step_y = self.step_x * self.width / width, self.step_y * self.height / height
+        return replace(self, data=data, step_x=step_x, step_y=step_y)
+
+    @property
+    def height(self) -> int:
+        return self.data.shape[0]
+
+    @property
+    def width(self) -> int:
+        return self.data.shape[1]
+
+    @property
+    def channels(self) -> int:
+        return self.data.shape[2] if self.data.ndim == 3 else 1
+
+    @property
+    def row_stride(self) -> int:
+        return self.data.strides[0]
+
+    @property
+    def column_stride(self) -> int:
+        return self.data.strides[1]
+
+    @property
+    def channel_stride(self) -> int:
+        return self.data.strides[-1]
+
+    @property
+    def storage(self) -> int:
+        code, size = self.data.dtype.char, self.data.dtype.itemsize
+        packed = code in _PACKED and self.data.shape[2:] == (3,) and self.data.strides[1:] == (3 * size, size)
+        return (_PACKED if packed else _STORAGE)[code]
+
+    @property
+    def decoding(self) -> np.ndarray | None:
+        return _decoding(self.data.dtype) if self.data.dtype.itemsize <= 2 else None

@@ -1,0 +1,1 @@
+"""Tone-mapping operators, and the driver that runs them."""

@@ -1,0 +1,32 @@
+"""Drago's adaptive logarithmic mapping."""
+
+import numpy as np
+
+from gpu_tonemap.mappers.fit import Fit, curve_fit
+from gpu_tonemap.mappers.registry import register
+from gpu_tonemap.mappers.scene import Scene
+from gpu_tonemap.parameters import number
+
+
+def drago_curve(light: np.ndarray, maximum: float, bias: float) -> np.ndarray:
+    """Display luminance of `light`; it and its `maximum` are relative to the adaptation luminance."""
+    base = 2 + 8 * np.minimum(light / maximum, 1) ** (np.log(bias) / np.log(0.5))
+    return np.log1p(light) / np.log(base) / (np.log1p(maximum) / np.log(10))
+
+
+@register(
+    "global",
+    "Drago et al., Adaptive Logarithmic Mapping for Displaying High Contrast Scenes (2003)",
+    [number("bias", 0.85, 0.5, 1, "Lower values brighten the shadows and flatten the highlights.")],
+)
+def drago(scene: Scene, *, bias: float, exposure: float) -> Fit:
+    """A logarithm whose base rises from 2 in the shadows to 10 at the brightest pixel."""
+    # The paper's correction keeps the overall brightness as the bias changes.
+    adaptation = scene.moments.log_average / (1 + bias - 0.85) ** 5
+    maximum = scene.moments.maximum
+    return curve_fit(
+        scene,
+        lambda light: drago_curve(light / adaptation, maximum / adaptation, bias),
+        exposure,
+        readings={"adaptation": adaptation, "white": maximum},
+    )

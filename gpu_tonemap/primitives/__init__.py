@@ -1,0 +1,1 @@
+"""Image primitives: each a NumPy form, the readable reference, beside the code that launches its kernels."""

@@ -1,0 +1,55 @@
+"""Tone curves as tables, and the apply pass of global operators."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
+from gpu_tonemap.primitives.finish import Finish, store_display, target
+from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance, with_luminance
+
+Curve = Callable[[np.ndarray], np.ndarray]
+
+_SHIFT = 17  # leaves six mantissa bits: 64 points an octave
+# Any colour this bright is white on the display; the limit keeps later products finite.
+_BRIGHTEST_OUTPUT = 1e6
+
+
+def _position(value: np.ndarray | float) -> np.ndarray:
+    return np.asarray(value, np.float32).view(np.int32)
+
+
+class Table(NamedTuple):
+    """A curve sampled at the floats whose low bits are zero, so that a float's bits index it."""
+
+    values: np.ndarray
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, curve: Curve, low: float, high: float) -> Self:
+        """Sample `curve`, a function of a float64 array, over at least `low` to `high`."""
+        steps = np.arange(_position(low) >> _SHIFT, (_position(high) >> _SHIFT) + 3, dtype=np.int32)
+        points = (steps << _SHIFT).view(np.float32).astype(np.float64)
+        values = np.clip(curve(points), 0, _BRIGHTEST_OUTPUT).astype(np.float32)
+        return cls(values, float(points[0]), float(points[-2]))
+
+    def look_up(self, x: np.ndarray) -> np.ndarray:
+        position = _position(np.clip(x, self.low, self.high)) - _position(self.low)
+        index = (position >> _SHIFT).astype(np.intp)
+        share = (position & (2**_SHIFT - 1)).astype(np.float32) * 2.0**-_SHIFT
+        return self.values.take(index) + np.diff(self.values).take(index) * share
+
+
+def _curve_kernel(backend: KernelBackend, image: Pixels, table: Table, finish: Finish, out: Array) -> None:
+    backend.launch("apply_curve", image.height, image.width, image, table, finish, target(out))
+
+
+@primitive(_curve_kernel)
+def apply_curve(image: Pixels, table: Table, finish: Finish, out: Array) -> None:
+    """Map luminance through the table and keep each pixel's colour."""
+    for rows, band in bands(image):
+        colour = load_pixels(band)
+        light = luminance(colour)
+        store_display(band, finish, out[rows], with_luminance(colour, light, table.look_up(light)))

@@ -1,0 +1,102 @@
+"""NumPy forms of what the kernels' headers offer. Colour is 3×H×W float32, which NumPy handles fastest."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpu_tonemap.colour import LUMINANCE
+from gpu_tonemap.compute import Pixels
+from gpu_tonemap.compute.pixels import BRIGHTEST, DARKEST, LEAST_ALPHA
+
+# Temporaries of this many pixels stay in the cache, and bound the memory on large images.
+_BAND_PIXELS = 1 << 15
+
+
+def bands(image: Pixels) -> Iterator[tuple[slice, Pixels]]:
+    """The image in bands of rows."""
+    height = max(_BAND_PIXELS // image.width, 1)
+    for top in range(0, image.height, height):
+        yield slice(top, top + height), image.part(top, top + height)
+
+
+def load_alpha(image: Pixels) -> np.ndarray:
+    alpha = image.data[..., 3]
+    if alpha.dtype.kind == "u":
+        return alpha / np.float32(np.iinfo(alpha.dtype).max)
+    return np.where(alpha > 0, np.minimum(alpha, 1), 0).astype(np.float32)
+
+
+def _load_positive(image: Pixels) -> np.ndarray:
+    stored = np.moveaxis(np.atleast_3d(image.data)[..., :3], 2, 0)
+    colour = np.empty((3, image.height, image.width), np.float32)
+    table = image.decoding
+    with np.errstate(over="ignore", invalid="ignore"):
+        colour[:] = stored if table is None else table[stored.view(f"u{stored.itemsize}")]
+        if image.channels == 4 and stored.dtype.kind == "f":
+            alpha = load_alpha(image)
+            colour /= np.where(alpha >= LEAST_ALPHA, alpha, 1)
+        if not colour.min() >= 0:
+            colour[~(colour > 0)] = 0
+    return colour
+
+
+def load_pixels(image: Pixels) -> np.ndarray:
+    """Linear colour for rendering: NaN and negative values become 0, and +Inf the brightest finite value."""
+    colour = _load_positive(image)
+    return colour if colour.max() <= image.ceiling else np.minimum(colour, np.float32(image.ceiling))
+
+
+def load_measured(image: Pixels) -> tuple[np.ndarray, float]:
+    """Linear colour for statistics, in which infinite pixels are black, and the largest finite channel."""
+    colour = _load_positive(image)
+    if (brightest := float(colour.max())) <= BRIGHTEST:
+        return colour, brightest
+    infinite = np.isinf(colour)
+    colour = np.where(infinite, 0, np.minimum(colour, BRIGHTEST))
+    return np.where(infinite.any(axis=0), 0, colour), float(colour.max())
+
+
+def weigh(colour: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    red, green, blue = map(float, weights)
+    return red * colour[0] + green * colour[1] + blue * colour[2]
+
+
+def luminance(colour: np.ndarray) -> np.ndarray:
+    return weigh(colour, LUMINANCE)
+
+
+def with_luminance(colour: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """The same colour at another luminance. Black has no colour, and becomes grey."""
+    floored = np.maximum(old, DARKEST)
+    return (colour + (floored - old)) / floored * new
+
+
+def scramble(x: np.ndarray | int, y: np.ndarray | int) -> np.ndarray:
+    """Sixteen well-mixed bits from a position."""
+    bits = np.asarray(((x & 0xFFFF) * 25173 ^ (y & 0xFFFF) * 13849) + 40503)
+    bits = ((bits ^ bits >> 15) & 0xFFFF) * 31421 ^ bits >> 9
+    bits = ((bits ^ bits >> 14) & 0xFFFF) * 27469 ^ bits >> 11
+    return (bits ^ bits >> 15) & 0xFFFF
+
+
+def full_positions(image: Pixels) -> tuple[np.ndarray, np.ndarray]:
+    """The y of every row's centre and the x of every column's, in the full image."""
+    y = image.top + (np.arange(image.height) + 0.5) * image.step_y
+    return y, image.left + (np.arange(image.width) + 0.5) * image.step_x
+
+
+def between_cells(positions: np.ndarray, full: float, cells: int) -> tuple[np.ndarray, ...]:
+    """The cells before and after each position, and the share of the latter."""
+    place = np.clip(positions * (cells / full) - 0.5, 0, cells - 1)
+    before = place.astype(np.intp)
+    return before, np.minimum(before + 1, cells - 1), (place - before).astype(np.float32)
+
+
+def upsample(plane: np.ndarray, image: Pixels) -> np.ndarray:
+    """A plane that covers the full picture, interpolated at the pixels of `image`."""
+    y, x = full_positions(image)
+    top, bottom, down = between_cells(y, image.full_height, plane.shape[0])
+    left, right, across = between_cells(x, image.full_width, plane.shape[1])
+    rows = plane[top] + (plane[bottom] - plane[top]) * down[:, None]
+    first = rows.take(left, axis=1)
+    return first + (rows.take(right, axis=1) - first) * across

@@ -1,0 +1,102 @@
+"""Statistics of a whole image. Black, NaN and infinite pixels count in none of them."""
+
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+
+from gpu_tonemap.compute import KernelBackend, Pixels, primitive
+from gpu_tonemap.compute.pixels import DARKEST
+from gpu_tonemap.primitives.lanes import bands, load_measured, luminance, scramble
+
+Quantity = Literal["luminance", "largest_channel", "every_channel"]
+MOST_BINS = 4096
+
+
+class Moments(NamedTuple):
+    """Luminance over every lit pixel. An image with no light has 1 throughout, and a `lit_share` of 0."""
+
+    mean: float
+    log_average: float
+    minimum: float
+    maximum: float
+    ceiling: float  # the largest finite channel value
+    lit_share: float
+
+
+def _summarise(rows: np.ndarray, pixels: int) -> Moments:
+    count, total, log_total = rows[:3].sum(axis=1, dtype=np.float64).tolist()
+    negated_least, most, ceiling = rows[3:].max(axis=1).tolist()
+    if count == 0:
+        return Moments(1, 1, 1, 1, 1, 0)
+    return Moments(total / count, 2 ** (log_total / count), -negated_least, most, ceiling, count / pixels)
+
+
+def _moments_kernel(backend: KernelBackend, image: Pixels) -> Moments:
+    rows = backend.empty((6, image.height))
+    backend.launch(
+        "row_moments", image.height, image.width, image, rows, block=(256, 1), grid=(1, image.height)
+    )
+    return _summarise(backend.download(rows), image.height * image.width)
+
+
+@primitive(_moments_kernel)
+def moments(image: Pixels) -> Moments:
+    parts = []
+    for _, band in bands(image):
+        colour, brightest = load_measured(band)
+        light = luminance(colour)
+        if light.min() <= DARKEST:
+            light = light[light > DARKEST]
+        extremes = -light.min(initial=np.inf), light.max(initial=0), brightest
+        parts.append((light.size, light.sum(), np.log2(light).sum(), *extremes))
+    return _summarise(np.array(parts, np.float64).T, image.height * image.width)
+
+
+def _jittered(count: int, length: int, noise: np.ndarray) -> np.ndarray:
+    """One place in each of `count` equal stretches of `length`."""
+    return ((np.arange(count) * 65536 + noise) * (length / count / 65536)).astype(np.intp)
+
+
+def _jittered_rows(rows: int, height: int) -> np.ndarray:
+    return _jittered(rows, height, scramble(0, np.arange(rows)))
+
+
+def _histogram_kernel(
+    backend: KernelBackend, image: Pixels, rows: int, quantity: Quantity, low: float, high: float, bins: int
+) -> np.ndarray:
+    if bins > MOST_BINS:
+        raise ValueError(f"a histogram has at most {MOST_BINS} bins")
+    counts = backend.zeros((bins + 1,), np.uint64)
+    values = image, rows, get_args(Quantity).index(quantity), low, bins / (high - low), bins, counts
+    # Few blocks with much work each, since every block ends by merging its own histogram.
+    backend.launch("log_histogram", rows, image.width, *values, block=(256, 1), grid=(1, min(rows, 256)))
+    return backend.download(counts)[:bins].astype(np.float64)
+
+
+@primitive(_histogram_kernel)
+def log_histogram(
+    image: Pixels, rows: int, quantity: Quantity, low: float, high: float, bins: int
+) -> np.ndarray:
+    """Counts of log2 of `quantity` from `low` to `high`, over `rows` rows spread through the image."""
+    counts = np.zeros(bins)
+    for _, band in bands(image.reduced_to(image.data[_jittered_rows(rows, image.height)])):
+        values, _ = load_measured(band)
+        if quantity != "every_channel":
+            values = luminance(values) if quantity == "luminance" else values.max(axis=0)
+        places = (np.log2(values[values > DARKEST]) - low) * (bins / (high - low))
+        counts += np.bincount(np.clip(places, 0, bins - 1).astype(np.intp), minlength=bins)
+    return counts
+
+
+def _sample_kernel(backend: KernelBackend, image: Pixels, rows: int, columns: int) -> np.ndarray:
+    planes = backend.empty((3, rows, columns))
+    backend.launch("sample_pixels", rows, columns, image, rows, columns, planes, cost=5)
+    return backend.download(planes)
+
+
+@primitive(_sample_kernel)
+def sample_pixels(image: Pixels, rows: int, columns: int) -> np.ndarray:
+    """One pixel from each cell of a grid, as 3 × rows × columns on the host."""
+    y = _jittered_rows(rows, image.height)
+    x = _jittered(columns, image.width, scramble(np.arange(columns), np.arange(rows)[:, None]))
+    return load_measured(image.reduced_to(image.data[y[:, None], x]))[0]

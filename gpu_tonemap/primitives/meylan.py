@@ -1,0 +1,72 @@
+"""The per-pixel part of Meylan's adaptive-filter Retinex. Equation numbers are those of her thesis."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
+from gpu_tonemap.compute.pixels import DARKEST
+from gpu_tonemap.primitives.finish import Finish, store_encoded, target
+from gpu_tonemap.primitives.lanes import bands, load_pixels, upsample, weigh
+
+
+class Retinex(NamedTuple):
+    mask: Array  # the surround, log-encoded by (3.7)
+    weights: np.ndarray  # of red, green and blue in the luminance
+    lightness: bool  # whether the luminance is CIE L*
+    inverse_white: float
+    exponent: float  # 1/γ
+    black: float = 0  # b of (3.10)
+    scale: float = 1  # 1/(w − b)
+    kappa: float = 1
+
+
+def cie_lightness(relative: np.ndarray) -> np.ndarray:
+    """L*/100 of luminance relative to white."""
+    return np.where(relative > 0.008856, 1.16 * np.cbrt(relative) - 0.16, 9.033 * np.minimum(relative, 1))
+
+
+def log_encode(relative: np.ndarray, exponent: float = 1) -> np.ndarray:
+    """The power (3.2) and the log encoding (3.6) of values relative to white: from -0.5 to 1."""
+    return np.clip(np.log10(np.maximum(relative, DARKEST)) * (exponent / 2) + 1, -0.5, 1)
+
+
+def _relative(image: Pixels, fit: Retinex) -> np.ndarray:
+    return np.minimum(load_pixels(image), np.float32(min(1e6 / fit.inverse_white, 1e30))) * fit.inverse_white
+
+
+def _treat(image: Pixels, fit: Retinex, colour: np.ndarray) -> np.ndarray:
+    light = weigh(colour, fit.weights)
+    encoded = log_encode(cie_lightness(light) if fit.lightness else light, fit.exponent)
+    beta = 1 / (1 + np.exp(10 * (np.maximum(encoded, 0) - 0.5)))  # (3.9)
+    return encoded - beta * upsample(fit.mask, image)  # (3.8)
+
+
+def _luminance_kernel(backend: KernelBackend, image: Pixels, fit: Retinex) -> np.ndarray:
+    treated = backend.empty((image.height, image.width))
+    backend.launch("meylan_luminance", image.height, image.width, image, fit, treated)
+    return backend.download(treated)
+
+
+@primitive(_luminance_kernel)
+def treated_luminance(image: Pixels, fit: Retinex) -> np.ndarray:
+    """Λ″ of a small image, on the host."""
+    return _treat(image, fit, _relative(image, fit))
+
+
+def _apply_kernel(backend: KernelBackend, image: Pixels, fit: Retinex, finish: Finish, out: Array) -> None:
+    backend.launch("apply_meylan", image.height, image.width, image, fit, finish, target(out), cost=2)
+
+
+@primitive(_apply_kernel)
+def apply_meylan(image: Pixels, fit: Retinex, finish: Finish, out: Array) -> None:
+    for rows, band in bands(image):
+        colour = _relative(band, fit)
+        light = np.clip((_treat(band, fit, colour) - fit.black) * fit.scale, 0, 1)  # (3.10)
+        encoded = log_encode(colour, fit.exponent)
+        chroma = (encoded - weigh(encoded, fit.weights)) * fit.kappa
+        # `use` is the share of the gamut that the chroma takes; past 3/4 it bends over, and never reaches 1.
+        above, below = np.maximum(1 - light, 1e-6), np.maximum(light, 1e-6)
+        use = np.maximum(np.maximum(chroma.max(axis=0) / above, -chroma.min(axis=0) / below), 0.75)
+        chroma *= (use - 0.5625) / (use * (use - 0.5))
+        store_encoded(band, finish, out[rows], np.clip(light + chroma, 0, 1))

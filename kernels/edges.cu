@@ -1,0 +1,74 @@
+// The steps of Canny's edge detector, on a smoothed plane.
+#include "plane.cuh"
+
+// The values `shift` to the right of those at (y, x). The border repeats.
+INLINE Float beside(const Plane& plane, int y, int x, int shift) {
+    const float* row = plane.data + (long long)minimum(maximum(y, 0), plane.height - 1) * plane.width;
+    if (x + shift >= 0 && x + shift + LANES <= plane.width) return load(row + x + shift);
+    return gather(row, minimum(maximum(x + shift + lane_index(), 0), plane.width - 1));
+}
+
+INLINE Float slope_x(const Plane& plane, int y, int x) {
+    return 0.5f * (beside(plane, y, x, 1) - beside(plane, y, x, -1));
+}
+INLINE Float slope_y(const Plane& plane, int y, int x) {
+    return 0.5f * (beside(plane, y + 1, x, 0) - beside(plane, y - 1, x, 0));
+}
+
+KERNEL(gradient_magnitude, Plane plane, float* magnitude) {
+    FOR_PIXELS(y, x, plane.height, plane.width) {
+        Float dx = slope_x(plane, y, x), dy = slope_y(plane, y, x);
+        store(magnitude + (long long)y * plane.width + x, square_root(dx * dx + dy * dy), plane.width - x);
+    }
+}
+
+// Keeps `strength` where it peaks across the edge, and is 0 elsewhere.
+KERNEL(thin_edges, Plane plane, Plane strength, float tie, float* ridges) {
+    constexpr float TAN_22_5 = 0.41421356f;
+    FOR_PIXELS(y, x, plane.height, plane.width) {
+        Float dx = slope_x(plane, y, x), dy = slope_y(plane, y, x);
+        auto rivals = [&](int down, int right) INLINED {
+            return maximum(beside(strength, y + down, x, right), beside(strength, y - down, x, -right));
+        };
+        Float rival = dx * dy > 0.f ? rivals(1, 1) : rivals(1, -1);
+        rival = absolute(dx) <= TAN_22_5 * absolute(dy) ? rivals(1, 0) : rival;
+        rival = absolute(dy) <= TAN_22_5 * absolute(dx) ? rivals(0, 1) : rival;
+        Float own = beside(strength, y, x, 0);
+        store(ridges + (long long)y * plane.width + x, own + tie >= rival ? own : splat(0.f), plane.width - x);
+    }
+}
+
+// Hysteresis: marks the ridges above `low` that are joined to one above `high`. One block, or one band.
+KERNEL(link_edges, Plane ridges, float low, float high, unsigned char* edges) {
+    const int width = ridges.width, size = width * ridges.height;
+    auto spread = [&](int at, auto mark) {
+        int y = at / width, x = at % width;
+        for (int j = maximum(y - 1, 0); j <= minimum(y + 1, ridges.height - 1); ++j)
+            for (int i = maximum(x - 1, 0); i <= minimum(x + 1, width - 1); ++i)
+                if (ridges.data[j * width + i] > low && !edges[j * width + i]) mark(j * width + i);
+    };
+#ifdef __CUDACC__
+    // Marks are only ever set, so whichever order the threads take, the sweeps end at the same map.
+    for (int at = threadIdx.x; at < size; at += blockDim.x) edges[at] = ridges.data[at] > high;
+    __syncthreads();
+    int grown;
+    do {
+        grown = 0;
+        for (int at = threadIdx.x; at < size; at += blockDim.x)
+            if (edges[at]) spread(at, [&](int next) { edges[next] = grown = 1; });
+    } while (__syncthreads_or(grown));
+#else
+    std::vector<int> pending;
+    for (int at = 0; at < size; ++at) edges[at] = ridges.data[at] > high;
+    for (int at = 0; at < size; ++at)
+        if (edges[at]) pending.push_back(at);
+    while (!pending.empty()) {
+        int at = pending.back();
+        pending.pop_back();
+        spread(at, [&](int next) {
+            edges[next] = 1;
+            pending.push_back(next);
+        });
+    }
+#endif
+}

@@ -1,0 +1,93 @@
+// Maths on lanes. The logarithm and exponential are polynomials, so the GPU and every host give like results.
+#pragma once
+#include "kernel.cuh"
+
+// Light outside this range would overflow or go denormal on the way; it counts as black, or is capped.
+constexpr float DARKEST = 1e-30f;
+constexpr float BRIGHTEST = 1e30f;
+constexpr float LARGEST_FLOAT = 3.4028234e38f;
+
+INLINE Float clamp(Float value, float low, float high) { return minimum(maximum(value, low), high); }
+INLINE Float absolute(Float value) { return from_bits(bits_of(value) & 0x7fffffff); }
+INLINE Float mix(Float from, Float to, Float share) { return from + (to - from) * share; }
+
+// For positive normal numbers; absolute error below 1e-6.
+INLINE Float fast_log2(Float value) {
+    Int exponent = (bits_of(value) - 0x3f3504f3) >> 23;  // leaves a mantissa between √½ and √2
+    Float t = from_bits(bits_of(value) - exponent * (1 << 23)) - 1.f;
+    Float p = 0.172132756f * t - 0.269512405f;
+    p = p * t + 0.295634608f;
+    p = p * t - 0.359350107f;
+    p = p * t + 0.480629062f;
+    p = p * t - 0.72136405f;
+    p = p * t + 1.44269643f;
+    return p * t + to_float(exponent);
+}
+
+// Relative error below 4e-7. The argument is limited to ±125.
+INLINE Float fast_exp2(Float value) {
+    value = clamp(value, -125.f, 125.f);
+    Int whole = truncated(value + 127.5f);
+    Float t = value - to_float(whole - 127);
+    Float p = 0.00133908769f * t + 0.00966638334f;
+    p = p * t + 0.0555035709f;
+    p = p * t + 0.240223488f;
+    p = p * t + 0.693147188f;
+    return (p * t + 1.f) * from_bits(whole << 23);
+}
+
+INLINE Float power(Float base, float exponent) {
+    return base > DARKEST ? fast_exp2(fast_log2(maximum(base, DARKEST)) * exponent) : splat(0.f);
+}
+
+INLINE Float srgb_encode(Float linear) {
+    return linear <= 0.0031308f ? 12.92f * linear : 1.055f * power(linear, 1 / 2.4f) - 0.055f;
+}
+
+// A third of the work of srgb_encode, and within 0.05 of an 8-bit level.
+INLINE Float srgb_encode_roughly(Float linear) {
+    Float root4 = rough_inverse_root(rough_inverse_root(maximum(linear, 0.003f)));
+    Float p = 0.0788582786f * root4 - 0.329380479f;
+    p = p * root4 + 1.11735702f;
+    p = p * root4 + 0.198036108f;
+    return linear <= 0.0031308f ? 12.92f * linear : p * root4 - 0.0648430443f;
+}
+
+INLINE Float srgb_decode(Float encoded) {
+    return encoded <= 0.04045f ? encoded * (1 / 12.92f) : power((encoded + 0.055f) * (1 / 1.055f), 2.4f);
+}
+
+// Well-mixed bits from a position, for dithering and jitter.
+template <class T>
+INLINE T scramble(T x, T y) {
+    // Products stay below 2³¹, since signed overflow is undefined.
+    T hash = ((x & 0xffff) * 25173 ^ (y & 0xffff) * 13849) + 40503;
+    hash = ((hash ^ hash >> 15) & 0xffff) * 31421 ^ hash >> 9;
+    hash = ((hash ^ hash >> 14) & 0xffff) * 27469 ^ hash >> 11;
+    return (hash ^ hash >> 15) & 0xffff;
+}
+
+struct Rgb {
+    Float r, g, b;
+};
+
+INLINE Rgb operator*(Rgb c, Float k) { return {c.r * k, c.g * k, c.b * k}; }
+INLINE Rgb operator+(Rgb c, Float k) { return {c.r + k, c.g + k, c.b + k}; }
+INLINE Rgb operator-(Rgb c, Float k) { return {c.r - k, c.g - k, c.b - k}; }
+INLINE Float largest(Rgb c) { return maximum(c.r, maximum(c.g, c.b)); }
+INLINE Float smallest(Rgb c) { return minimum(c.r, minimum(c.g, c.b)); }
+INLINE Float luminance(Rgb c) { return 0.2126f * c.r + 0.7152f * c.g + 0.0722f * c.b; }
+INLINE Float weigh(Rgb c, const float* weights) { return weights[0] * c.r + weights[1] * c.g + weights[2] * c.b; }
+
+#ifdef __CUDACC__
+#define INLINED
+#else
+#define INLINED __attribute__((always_inline))
+#endif
+// The colour whose channels are `expression`, in which `v` stands for each channel of `colour` in turn.
+#define EACH_CHANNEL(colour, expression) each_channel(colour, [&](Float v) INLINED { return expression; })
+
+template <class Function>
+INLINE Rgb each_channel(Rgb c, Function function) {
+    return {function(c.r), function(c.g), function(c.b)};
+}

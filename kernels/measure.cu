@@ -1,0 +1,111 @@
+// Statistics of a whole image: moments, a histogram and a sample of its pixels.
+#include "image.cuh"
+#include "reduce.cuh"
+
+// Six values for each row: lit pixels, the sums of luminance and of its log2, the negated least and the
+// greatest luminance, and the largest finite channel. On the GPU, a block takes a row.
+KERNEL(row_moments, Image image, float* moments) {
+    FOR_ROWS(y, image.height) {
+        Float count = splat(0.f), sum = count, log_sum = count, most = count, brightest = count;
+        Float least = splat(BRIGHTEST);
+        FOR_LANES(x, image.width) {
+            Float light = luminance(measured(load_unchecked(image, y, x, image.width - x), brightest));
+            Mask lit = light > DARKEST;
+            count = lit ? count + 1.f : count;
+            log_sum = lit ? log_sum + fast_log2(light) : log_sum;
+            least = lit ? minimum(least, light) : least;
+            most = maximum(most, light);
+            sum += light;
+        }
+#ifdef __CUDACC__
+        float row[6] = {block_reduce(count, Sum()),      block_reduce(sum, Sum()),
+                        block_reduce(log_sum, Sum()),    block_reduce(-least, Maximum()),
+                        block_reduce(most, Maximum()),   block_reduce(brightest, Maximum())};
+        if (threadIdx.x != 0) continue;
+#else
+        float row[6] = {sum_of_lanes(count),      sum_of_lanes(sum),      sum_of_lanes(log_sum),
+                        maximum_of_lanes(-least), maximum_of_lanes(most), maximum_of_lanes(brightest)};
+#endif
+        for (int i = 0; i < 6; ++i) moments[(long long)i * image.height + y] = row[i];
+    }
+}
+
+// One place in the `index`th of `count` equal stretches of `length`; jittered, so that no pattern aliases.
+INLINE int jittered(int index, int count, int length, int noise) {
+    return int(((long long)index * 65536 + noise) * (double(length) / count / 65536));
+}
+
+constexpr int MOST_BINS = 4096;
+enum Quantity { LUMINANCE, LARGEST_CHANNEL, EVERY_CHANNEL };
+
+// Counts log2 of a quantity over `rows` rows spread through the image. Black is counted in an extra last bin.
+KERNEL(log_histogram, Image image, int rows, int quantity, float low, float bins_per_stop, int bins,
+       unsigned long long* counts) {
+#ifdef __CUDACC__
+    __shared__ unsigned int tally[MOST_BINS + 1];
+    const int first = threadIdx.y * blockDim.x + threadIdx.x, stride = blockDim.x * blockDim.y;
+    for (int bin = first; bin <= bins; bin += stride) tally[bin] = 0;
+    __syncthreads();
+    auto add = [&](Int bin, int) { atomicAdd(&tally[bin], 1u); };
+#else
+    // Neighbours often share a bin. Two tallies let their increments overlap.
+    unsigned int tally[2][MOST_BINS + 1] = {};
+    auto add = [&](Int bin, int left) INLINED {
+        for (int i = 0; i < minimum(left, LANES); ++i) ++tally[i & 1][bin[i]];
+    };
+#endif
+    auto count = [&](Float value, int left) INLINED {
+        Int bin = truncated(clamp((fast_log2(value) - low) * bins_per_stop, 0.f, bins - 1.f));
+        add(value > DARKEST ? bin : splat(bins), left);
+    };
+    FOR_ROWS(row, rows) {
+        int y = rows == image.height ? row : jittered(row, rows, image.height, scramble(0, row));
+        FOR_LANES(x, image.width) {
+            Rgb c = load_measured(image, y, x);
+            if (quantity == EVERY_CHANNEL) {
+                count(c.r, image.width - x);
+                count(c.g, image.width - x);
+                count(c.b, image.width - x);
+            } else {
+                count(quantity == LUMINANCE ? luminance(c) : largest(c), image.width - x);
+            }
+        }
+    }
+#ifdef __CUDACC__
+    __syncthreads();
+    for (int bin = first; bin <= bins; bin += stride)
+        if (tally[bin]) atomicAdd(&counts[bin], (unsigned long long)tally[bin]);
+#else
+    for (int bin = 0; bin <= bins; ++bin)
+        if (unsigned long long sum = tally[0][bin] + tally[1][bin]) atomicAdd(&counts[bin], sum);
+#endif
+}
+
+// One pixel from each cell of a rows × columns grid, as three planes.
+KERNEL(sample_pixels, Image image, int rows, int columns, float* planes) {
+    FOR_ROWS(row, rows) {
+        // A row of cells shares its line, which keeps the reads within few pages.
+        int y = jittered(row, rows, image.height, scramble(0, row));
+        FOR_LANES(column, columns) {
+            float values[3][LANES] = {};
+            for (int i = 0; i < minimum(columns - column, LANES); ++i) {
+                int x = jittered(column + i, columns, image.width, scramble(column + i, row));
+                if (image.storage == PACKED_FLOAT32) {
+                    const float* pixel = (const float*)address_of(image, y, x);
+                    for (int channel = 0; channel < 3; ++channel) values[channel][i] = pixel[channel];
+                } else {
+                    Rgb c = load_unchecked(image, y, x, 1);
+                    store(&values[0][i], c.r, 1);
+                    store(&values[1][i], c.g, 1);
+                    store(&values[2][i], c.b, 1);
+                }
+            }
+            Float brightest = splat(0.f);
+            Rgb c = measured({load(values[0]), load(values[1]), load(values[2])}, brightest);
+            float* to = planes + (long long)row * columns + column;
+            store(to, c.r, columns - column);
+            store(to + (long long)rows * columns, c.g, columns - column);
+            store(to + 2LL * rows * columns, c.b, columns - column);
+        }
+    }
+}

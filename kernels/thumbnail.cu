@@ -1,0 +1,76 @@
+// Box reduction of an image to a small grid of cells.
+#include "image.cuh"
+#include "reduce.cuh"
+
+// Red, green, blue, log2 of luminance, and the number of lit pixels.
+constexpr int SUMS = 5;
+
+INLINE int cell_start(int cell, int cells, int length) { return int((2LL * cell * length + cells) / (2LL * cells)); }
+
+INLINE void add_pixels(const Image& image, int y, int x, Float* sums, Float& brightest) {
+    Rgb c = measured(load_unchecked(image, y, x, image.width - x), brightest);
+    Float light = luminance(c);
+    Mask lit = light > DARKEST;
+    sums[0] += c.r;
+    sums[1] += c.g;
+    sums[2] += c.b;
+    sums[3] = lit ? sums[3] + fast_log2(light) : sums[3];
+    sums[4] = lit ? sums[4] + 1.f : sums[4];
+}
+
+INLINE void store_cell(float* cell, long long plane_size, const float* sums, float area) {
+    float share = 1.f / area;
+    for (int i = 0; i < 3; ++i) cell[i * plane_size] = sums[i] * share;
+    cell[3 * plane_size] = sums[3] / maximum(sums[4], 1.f);
+    cell[4 * plane_size] = sums[4] * share;
+}
+
+// Five planes: the mean of each channel, the mean log2 luminance of the lit pixels, and their share.
+// `ceiling` receives the bits of the largest finite channel value; positive floats sort like their bits.
+KERNEL(reduce_to_cells, Image image, int rows, int columns, float* planes, int* ceiling) {
+    const long long plane_size = (long long)rows * columns;
+    Float brightest = splat(0.f);
+#ifdef __CUDACC__
+    // A warp takes a cell, and reads it in runs along its rows.
+    for (int row = blockIdx.y; row < rows; row += gridDim.y)
+        for (int column = blockIdx.x * blockDim.y + threadIdx.y; column < columns; column += gridDim.x * blockDim.y) {
+            int top = cell_start(row, rows, image.height), left = cell_start(column, columns, image.width);
+            int width = cell_start(column + 1, columns, image.width) - left;
+            int area = width * (cell_start(row + 1, rows, image.height) - top);
+            float sums[SUMS] = {};
+            for (int i = threadIdx.x; i < area; i += WARP)
+                add_pixels(image, top + i / width, left + i % width, sums, brightest);
+            for (int i = 0; i < SUMS; ++i) sums[i] = warp_reduce(sums[i], Sum());
+            if (threadIdx.x == 0) store_cell(planes + (long long)row * columns + column, plane_size, sums, area);
+        }
+    brightest = warp_reduce(brightest, Maximum());
+    if (threadIdx.x == 0) atomicMax(ceiling, bits_of(brightest));
+#else
+    // Sum down the columns in lanes first, a few rows at a time; only one row of sums is then added up across.
+    constexpr int ROWS_AT_ONCE = 4;
+    const int stride = (image.width + LANES - 1) / LANES * LANES + LANES;
+    std::vector<float> column_sums(size_t(SUMS) * stride);
+    std::vector<int> starts(columns + 1);
+    for (int column = 0; column <= columns; ++column) starts[column] = cell_start(column, columns, image.width);
+    FOR_ROWS(row, rows) {
+        int top = cell_start(row, rows, image.height), bottom = cell_start(row + 1, rows, image.height);
+        for (int first = top; first < bottom; first += ROWS_AT_ONCE) {
+            FOR_LANES(x, image.width) {
+                Float sums[SUMS];
+                for (int i = 0; i < SUMS; ++i) sums[i] = first == top ? splat(0.f) : load(&column_sums[i * stride + x]);
+                for (int y = first; y < minimum(first + ROWS_AT_ONCE, bottom); ++y)
+                    add_pixels(image, y, x, sums, brightest);
+                for (int i = 0; i < SUMS; ++i) store(&column_sums[i * stride + x], sums[i]);
+            }
+        }
+        FOR_COLUMNS(column, columns) {
+            float sums[SUMS] = {};
+            for (int x = starts[column]; x < starts[column + 1]; ++x)
+                for (int i = 0; i < SUMS; ++i) sums[i] += column_sums[i * stride + x];
+            float area = float(starts[column + 1] - starts[column]) * (bottom - top);
+            store_cell(planes + (long long)row * columns + column, plane_size, sums, area);
+        }
+    }
+    atomicMax(ceiling, bits_of(splat(maximum_of_lanes(brightest)))[0]);
+#endif
+}
