@@ -34,7 +34,14 @@ def upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
 
 def orientation(exif: bytes | None) -> int:
     value = _number(exif, _directory(exif), _ORIENTATION)
-    return int(value) if value in range(1, 9) else 1
+    return int(value) if value and value in range(1, 9) else 1
+
+
+def says_adobe_rgb(exif: bytes | None) -> bool:
+    """Cameras mark Adobe RGB in this way (DCF's "option file"), and embed no profile."""
+    index = _directory(exif, _CAMERA, _INTEROPERABILITY).get(1)
+    is_srgb = _number(exif, _directory(exif, _CAMERA), _COLOUR_SPACE) == 1
+    return index is not None and index.raw.startswith(b"R03") and not is_srgb
 
 
 def exposure(exif: bytes | None) -> Exposure:
@@ -102,6 +109,8 @@ def for_output(exif: bytes, *, width: int, height: int) -> bytes | None:
         if tag in tags and tags[tag].length == 1 and tags[tag].type in (ifd.SHORT, ifd.LONG):
             raw = ifd.entry(order, tags[tag].type, value if value < 256 ** len(tags[tag].raw) else 0).raw
             patched[tags[tag].position : tags[tag].position + len(raw)] = raw
+    if (index := _directory(exif, _CAMERA, _INTEROPERABILITY).get(1)) and index.raw.startswith(b"R03"):
+        patched[index.position : index.position + 3] = b"R98"  # sRGB
     with suppress(struct.error):
         _drop_thumbnail(exif, patched, order)
     return bytes(patched)
@@ -142,18 +151,18 @@ def _append(
     return data
 
 
-def _directory(data: Bytes | None, pointer: int | None = None) -> ifd.Directory:
-    """The first directory, or the one that its tag `pointer` leads to."""
+def _directory(data: Bytes | None, *pointers: int) -> ifd.Directory:
+    """The first directory, or the one that a chain of tags leads to from there."""
     if not data:
         return {}
     try:
-        main = ifd.read(data, ifd.first_offset(data))
-        if pointer is None:
-            return main
-        offset = _number(data, main, pointer)
-        return ifd.read(data, offset) if isinstance(offset, int) and offset > 0 else {}
+        tags = ifd.read(data, ifd.first_offset(data))
+        for pointer in pointers:
+            offset = _number(data, tags, pointer)
+            tags = ifd.read(data, offset) if isinstance(offset, int) and offset > 0 else {}
     except struct.error:
         return {}
+    return tags
 
 
 def _number(data: Bytes | None, tags: ifd.Directory, tag: int) -> float | None:

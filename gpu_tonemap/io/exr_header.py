@@ -61,7 +61,8 @@ def read(source: Source) -> list[Part]:
     """The parts of a file that is complete, and no larger than it may be."""
     data = source.data
     (flags,) = struct.unpack_from("<I", data, 4)
-    parts, at = [], 8
+    parts: list[Part] = []
+    at = 8
     while not parts or (flags & _MULTIPART and data[at : at + 1] != b"\0"):
         part, at = _part(data, at)
         parts.append(part)
@@ -100,7 +101,8 @@ def _part(data: Bytes, at: int) -> tuple[Part, int]:
 
 
 def _channels(data: bytes) -> dict[str, Channel]:
-    channels, at = {}, 0
+    channels: dict[str, Channel] = {}
+    at = 0
     while True:
         name, at = _text(data, at)
         if not name:

@@ -30,9 +30,9 @@ def find(parts: list[Part]) -> dict[str, Layer]:
             role = _SYNONYMS.get(last.upper(), last.upper())
             group[channel if role in group else role] = channel
         for prefix, group in sorted(groups.items()):
-            for name, colour, alpha, kind in _pictures(group, prefix or part.name):
-                if name in layers:
-                    name = f"{part.name}.{name}"
+            title = (part.name or prefix) if len(groups) == 1 and len(parts) > 1 else prefix or part.name
+            for name, colour, alpha, kind in _pictures(group, title):
+                name = f"{part.name}.{name}" if name in layers else name
                 layers[name] = Layer(name, index, colour, alpha, kind, is_root=not prefix)
     return layers
 
@@ -88,6 +88,7 @@ def _rank(layer: Layer, parts: list[Part]) -> tuple[bool, ...]:
     is_nameless = layer.is_root and not parts[layer.part].name
     return (
         layer.kind == "data",
+        parts[layer.part].is_deep,
         "crypto" in layer.name.lower(),
         not is_nameless and not is_beauty and not (layer.is_root and layer.part == 0),
         layer.kind == "luminance",

@@ -81,7 +81,7 @@ def _measure(profile: bytes) -> Encoding:
     matrix = convert(np.eye(3, dtype=np.float32)[None])[0].T
     if abs(np.linalg.det(matrix)) > 1e-3:
         ramps = np.linalg.solve(matrix, convert(np.dstack([_RAMP] * 3))[0].T)
-        colours = np.float32(np.indices((4, 4, 4)).reshape(3, -1) / 3)
+        colours = np.indices((4, 4, 4), np.float32).reshape(3, -1) / 3
         predicted = matrix @ [np.interp(c, _RAMP, ramp) for c, ramp in zip(colours, ramps, strict=True)]
         if np.abs(predicted.T - convert(colours.T[None])[0]).max() < 1e-3:
             # Profiles round their numbers; white is to stay exactly white, and sRGB exactly sRGB.

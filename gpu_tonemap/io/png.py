@@ -3,7 +3,7 @@
 import struct
 import zlib
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
@@ -110,7 +110,7 @@ def encode(output: Output, file: BinaryIO) -> None:
     colour_type = {1: 0, 3: 2, 4: 6}[channels]
     header = struct.pack(">IIBBBBB", width, height, 8 * codes.itemsize, colour_type, 0, 0, 0)
     file.writelines([_SIGNATURE, _chunk(b"IHDR", header), *tags])
-    packed = memoryview(imagecodecs.deflate_encode(_filtered(codes), level=1))
+    packed = memoryview(imagecodecs.deflate_encode(cast(bytes, _filtered(codes).data.cast("B")), level=1))
     for start in range(0, len(packed), 1 << 20):
         file.write(_chunk(b"IDAT", packed[start : start + (1 << 20)]))
     file.write(_chunk(b"IEND", b""))

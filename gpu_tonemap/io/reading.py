@@ -54,8 +54,8 @@ def load(
     with _parsed(path, layer, max_pixels) as stored:
         if codes and not stored.encoding.hdr:
             stored = replace(stored, gain_map=None)
-        header = _header(stored)
         pixels = stored.decode(bool(alpha))
+        header = _header(stored)
         if pixels.shape[:2] != (stored.height, stored.width):
             raise RefusalError("its pixels do not have the size that its header gives")
         pixels = pixels.reshape(stored.height, stored.width, -1)

@@ -1,5 +1,6 @@
 """An image on its way into a file, and the conversions that a format may ask of it."""
 
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,8 +12,6 @@ from gpu_tonemap import spaces
 from gpu_tonemap.colour import DIFFUSE_WHITE, srgb_encode
 from gpu_tonemap.errors import InputError
 from gpu_tonemap.io.encoding import SRGB, bands, to_linear, unit
-
-FLOAT_MAX = float(np.finfo(np.float32).max)
 
 
 class LossWarning(UserWarning):
@@ -45,6 +44,10 @@ class Output:
             allowed = " or ".join(map(str, choices))
             raise InputError(f"depth must be {allowed} for this kind of file, not {self.depth!r}")
         return self.depth
+
+    def limit_side(self, longest: int) -> None:
+        if max(self.image.shape[:2]) > longest:
+            raise InputError(f"this format is at most {longest:,} pixels wide and high; write .png or .tif")
 
     def opaque(self) -> np.ndarray:
         """The image without alpha, over black."""
@@ -85,14 +88,12 @@ class Output:
             self.warn(f"in {100 * share:.3g}% of the pixels, values above {what}")
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = LossWarning) -> None:
     """Warn at the line of the first caller outside this package."""
-    import sys
-
     frame, level = sys._getframe(), 1
     while frame.f_back and Path(frame.f_code.co_filename).parent == Path(__file__).parent:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, LossWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def split(image: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:

@@ -27,7 +27,7 @@ def truncated(where: str = "") -> RefusalError:
 class Source:
     """An open file. `data` is mapped, so a parser pays only for the bytes that it looks at."""
 
-    name: str
+    path: str
     file: BinaryIO
     data: Bytes
     layer: str | None

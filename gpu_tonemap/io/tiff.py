@@ -1,5 +1,6 @@
 """TIFF. tifffile reads the structure and most pixels; libtiff decodes the log encodings and writes."""
 
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -26,10 +27,10 @@ def parse(source: Source) -> Stored:
 
     _check_first_directory(source)
     source.file.seek(0)
-    tiff = tifffile.TiffFile(source.file)
+    tiff: Any = tifffile.TiffFile(source.file)
     if _is_raw(tiff.pages.first):
         return formats.RAW.module.parse(source)
-    pages = {str(n): page for n, page in enumerate((p for p in _pages(tiff) if not p.is_reduced), start=1)}
+    pages = {str(n): page for n, page in enumerate((p for p in tiff.pages if not p.is_reduced), start=1)}
     pages = pages or {"1": tiff.pages.first}
     name = "1" if source.layer is None else str(source.layer)
     if name not in pages:
@@ -53,10 +54,6 @@ def parse(source: Source) -> Stored:
         layers=tuple(pages) if len(pages) > 1 or source.layer is not None else (),
         layer=name if len(pages) > 1 else None,
     )
-
-
-def _pages(tiff: Any) -> list[Any]:
-    return list(tiff.pages)
 
 
 def _check_first_directory(source: Source) -> None:
@@ -106,8 +103,6 @@ def _describe(page: Any) -> str:
 
 
 def _encoding(page: Any) -> Encoding:
-    from dataclasses import replace
-
     if page.photometric == _LOG_LUV:
         return encoding.linear(spaces.XYZ)
     if page.photometric == _LOG_L or page.compression == _PIXAR_LOG:

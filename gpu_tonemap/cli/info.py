@@ -1,0 +1,74 @@
+"""`gpu-tonemap info`: what a file is, and what range of light it holds."""
+
+import argparse
+import sys
+from typing import Any
+
+from gpu_tonemap.errors import Error, printable
+
+JSON_VERSION = 1
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE")
+    parser.add_argument("--layer", metavar="NAME", help="the layer, part, channel or page to describe")
+    parser.add_argument("--json", action="store_true", help="print one JSON object a file, each on one line")
+    parser.add_argument(
+        "--max-pixels", type=float, metavar="N", help="refuse larger images (default: one gigapixel)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import json
+
+    failed = False
+    for path in arguments.files:
+        try:
+            facts = _facts(path, arguments.layer, arguments.max_pixels)
+        except Error as error:
+            print(f"gpu-tonemap: {printable(error)}", file=sys.stderr)
+            failed = True
+        else:
+            print(json.dumps(facts) if arguments.json else _as_text(facts), flush=True)
+    return int(failed)
+
+
+def _facts(path: str, layer: str | None, max_pixels: float | None) -> dict[str, Any]:
+    from gpu_tonemap.io import load
+    from gpu_tonemap.io.statistics import measure
+
+    picture = load(path, layer=layer, max_pixels=max_pixels)
+    header = {name: value for name, value in vars(picture).items() if name not in ("pixels", "exif")}
+    return {"version": JSON_VERSION, "file": path, **header, **measure(picture.pixels)}
+
+
+def _as_text(facts: dict[str, Any]) -> str:
+    rows = {
+        "format": f"{facts['format']}, {facts['samples']}" + (", with alpha" if facts["has_alpha"] else ""),
+        "size": f"{facts['width']} x {facts['height']}",
+        "colour space": facts["colour_space"] + (" (HDR)" if facts["hdr"] else ""),
+        "layers": ", ".join(facts["layers"]),
+        "described": facts["layer"] if len(facts["layers"]) > 1 else None,
+        "exposure": _exposure(facts["exposure_time"], facts["aperture"], facts["iso"]),
+        "range": "no pixel has any light",
+    }
+    if facts["stops"] is not None:
+        rows["range"] = f"{facts['stops']:.1f} stops ({facts['robust_stops']:.1f} from 0.1% to 99.9%)"
+        rows["luminance"] = "{luminance_min:.4g} to {luminance_max:.4g}, mean {luminance_mean:.4g}".format(
+            **facts
+        )
+    rows["non-finite"] = f"{facts['non_finite_pixels']} pixels"
+    rows["negative"] = f"{facts['negative_pixels']} pixels"
+    lines = [facts["file"], *(f"  {name:<14}{value}" for name, value in rows.items() if value)]
+    # A console in a legacy code page cannot show every name.
+    encoding = sys.stdout.encoding or "utf-8"
+    return "\n".join(map(printable, lines)).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _exposure(time: float | None, aperture: float | None, iso: float | None) -> str:
+    parts = [
+        time and (f"1/{1 / time:.0f} s" if time <= 0.25 else f"{time:.3g} s"),
+        aperture and f"f/{aperture:.3g}",
+        iso and f"ISO {iso:.0f}",
+    ]
+    return ", ".join(part for part in parts if part)
