@@ -60,9 +60,7 @@ def _as_text(facts: dict[str, Any]) -> str:
     rows["non-finite"] = f"{facts['non_finite_pixels']} pixels"
     rows["negative"] = f"{facts['negative_pixels']} pixels"
     lines = [facts["file"], *(f"  {name:<14}{value}" for name, value in rows.items() if value)]
-    # A console in a legacy code page cannot show every name.
-    encoding = sys.stdout.encoding or "utf-8"
-    return "\n".join(map(printable, lines)).encode(encoding, "backslashreplace").decode(encoding)
+    return "\n".join(map(printable, lines))
 
 
 def _exposure(time: float | None, aperture: float | None, iso: float | None) -> str:

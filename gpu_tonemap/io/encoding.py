@@ -1,6 +1,6 @@
 """How a file's numbers stand for light, and the conversion to linear Rec. 709."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_tonemap import spaces
 from gpu_tonemap.colour import srgb_decode
+from gpu_tonemap.compute.threads import share_rows, thread_count
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
@@ -98,10 +99,21 @@ def from_gamma(primaries: spaces.Primaries, exponent: float) -> Encoding:
     return Encoding(name, (power(exponent),), matrix=spaces.to_rec709(primaries))
 
 
-def bands(image: np.ndarray) -> Iterator[slice]:
+def bands(image: np.ndarray) -> list[slice]:
     """Runs of rows that are small enough for their temporaries to stay in the cache."""
     rows = max(1, 32_768 // image.shape[1])
-    return (slice(top, top + rows) for top in range(0, len(image), rows))
+    return [slice(top, top + rows) for top in range(0, len(image), rows)]
+
+
+def for_bands(image: np.ndarray, work: Callable[[slice], None]) -> None:
+    """Call `work` for each of the image's `bands`, on all allowed cores."""
+    runs = bands(image)
+
+    def some(begin: int, end: int) -> None:
+        for rows in runs[begin:end]:
+            work(rows)
+
+    share_rows(some, len(runs), min(thread_count(), len(runs)))
 
 
 def unit(samples: np.ndarray) -> np.ndarray:

@@ -1,13 +1,12 @@
 """OpenEXR, through its own library."""
 
-import os
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from gpu_tonemap import spaces
-from gpu_tonemap.io import encoding, exif, exr_header, exr_layers
-from gpu_tonemap.io.encoding import bands, unit
+from gpu_tonemap.io import encoding, exif, exr_header, exr_layers, exr_library
+from gpu_tonemap.io.encoding import bands, for_bands, unit
 from gpu_tonemap.io.exr_header import Part
 from gpu_tonemap.io.exr_layers import Layer
 from gpu_tonemap.io.samples import Output, as_light
@@ -40,7 +39,12 @@ def parse(source: Source) -> Stored:
     numbers = [value if isinstance(value := part.attributes.get(n), float | int) else None for n in _EXPOSURE]
 
     def decode(with_alpha: bool) -> np.ndarray:
-        planes = _planes(source, parts, layer, with_alpha)
+        if part.is_deep:
+            raise RefusalError("it holds deep data, with many samples to a pixel; flatten it first")
+        if _is_plain(parts, layer):
+            (channel,) = exr_library.read(source, parts, part, interleaved=True).values()
+            return channel.pixels
+        planes = _planes(exr_library.read(source, parts, part), part, layer, with_alpha)
         if layer.kind == "chroma":
             planes[:3] = _from_chroma(*planes[:3], weights=spaces.to_xyz(primaries)[1])
         return _in_display_window(planes, part)
@@ -68,24 +72,20 @@ def _primaries(attributes: dict[str, Any]) -> spaces.Primaries:
     return spaces.ACES_AP0 if attributes.get("acesImageContainerFlag") == 1 else spaces.REC709
 
 
-def _library() -> Any:
-    import OpenEXR
+def _is_plain(parts: list[Part], layer: Layer) -> bool:
+    """Whether the library can return the file's picture as one array that needs no further work."""
+    part = parts[0]
+    return (
+        len(parts) == 1
+        and layer.colour == ("R", "G", "B")
+        and set(part.channels) <= set("RGBA")
+        and set(part.channels.values()) in ({("half", 1, 1)}, {("float", 1, 1)})
+        and part.window("dataWindow") == part.window("displayWindow")
+    )
 
-    return OpenEXR
 
-
-def _planes(source: Source, parts: list[Part], layer: Layer, with_alpha: bool) -> list[np.ndarray]:
+def _planes(channels: dict[str, Any], part: Part, layer: Layer, with_alpha: bool) -> list[np.ndarray]:
     """The layer's colour and perhaps its alpha, each with the size of the data window."""
-    part = parts[layer.part]
-    if part.is_deep:
-        raise RefusalError("it holds deep data, with many samples to a pixel; flatten it first")
-    source.file.seek(0)
-    decoded = _library().File(source.file, separate_channels=True).parts
-    # The library leaves out a part that it cannot decode.
-    found = [p for p in decoded if len(parts) == 1 or p.name() == part.name]
-    if not found:
-        raise RefusalError("its pixels are damaged")
-    channels = found[0].channels
     _, _, width, height = part.window("dataWindow")
     planes = []
     for name in layer.colour + ((layer.alpha,) if with_alpha and layer.alpha else ()):
@@ -128,14 +128,17 @@ def _in_display_window(planes: list[np.ndarray], part: Part) -> np.ndarray:
     target = pixels[max(y, 0) : max(y + data_height, 0), max(x, 0) : max(x + data_width, 0)]
     if target.size:
         shown = [plane[max(-y, 0) :, max(-x, 0) :][: len(target), : target.shape[1]] for plane in planes]
-        for rows in bands(target):
+
+        def interleave(rows: slice) -> None:
             for index, plane in enumerate(shown):
                 target[rows, :, index] = unit(plane[rows])
+
+        for_bands(target, interleave)
     return pixels
 
 
 def encode(output: Output, file: BinaryIO) -> None:
-    library, light = _library(), as_light(output.image)
+    light = as_light(output.image)
     depth = output.choose_depth(0, 16, 32) or (16 if _fits_half(light) else 32)
     if depth == 16:
         finite = np.isfinite(light)
@@ -144,17 +147,11 @@ def encode(output: Output, file: BinaryIO) -> None:
             light = np.where(finite, np.clip(light, -_HALF_MAX, _HALF_MAX), light)
         with np.errstate(invalid="ignore"):
             light = light.astype(np.float16)
-    header = {
-        "type": library.scanlineimage,
-        "compression": library.ZIP_COMPRESSION,
-        "chromaticities": spaces.REC709,
-    }
-    header |= {
-        name: value for name, value in zip(_EXPOSURE, exif.exposure(output.exif), strict=True) if value
-    }
+    exposure = zip(_EXPOSURE, exif.exposure(output.exif), strict=True)
+    attributes = {"chromaticities": spaces.REC709, **{name: value for name, value in exposure if value}}
     names = "Y" if light.shape[2] == 1 else "RGBA"[: light.shape[2]]
     channels = {name: np.ascontiguousarray(light[..., index]) for index, name in enumerate(names)}
-    library.File(header, channels).write(os.fspath(file.name))
+    exr_library.write(file, attributes, channels)
 
 
 def _fits_half(light: np.ndarray) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from gpu_tonemap import spaces
 from gpu_tonemap.errors import printable
 from gpu_tonemap.io import gain_metadata, icc, ifd, jpeg_stream
-from gpu_tonemap.io.encoding import SRGB, Encoding, bands, to_linear
+from gpu_tonemap.io.encoding import SRGB, Encoding, bands, for_bands, to_linear
 from gpu_tonemap.io.gain_metadata import ISO_PREFIX, NAMESPACE, XMP_PREFIX, GainMetadata
 from gpu_tonemap.io.jpeg_stream import APP1, APP2, Segments
 from gpu_tonemap.io.samples import Output, as_codes, as_light, quantise, split, warn
@@ -68,12 +68,15 @@ def _apply(
     if not metadata.in_base_space and (profile := segments.profile()):
         own, other = (np.eye(3) if e.matrix is None else e.matrix for e in (encoding, icc.encoding(profile)))
         there, back = np.linalg.solve(other, own), np.linalg.solve(own, other)
-    for rows in bands(light):
+
+    def brighten(rows: slice) -> None:
         band = spaces.transform(light[rows], there)
         for c in range(3):
             gain = gains[c].take(codes[rows, :, c], mode="wrap")
             band[..., c] = np.maximum((band[..., c] + base_offset[c]) * gain - hdr_offset[c], 0)
         light[rows] = spaces.transform(band, back)
+
+    for_bands(light, brighten)
 
 
 def encode(output: Output) -> bytes:

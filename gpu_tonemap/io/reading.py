@@ -13,7 +13,7 @@ import numpy as np
 from gpu_tonemap import spaces
 from gpu_tonemap.errors import Error, InputError, printable
 from gpu_tonemap.io import exif, formats, samples
-from gpu_tonemap.io.encoding import bands, to_linear, unit
+from gpu_tonemap.io.encoding import for_bands, to_linear, unit
 from gpu_tonemap.io.picture import Header, Picture
 from gpu_tonemap.io.source import PathLike, open_input
 from gpu_tonemap.io.stored import Bytes, RefusalError, Source, Stored
@@ -174,25 +174,29 @@ def _light(pixels: np.ndarray, stored: Stored, with_alpha: bool) -> np.ndarray:
     shape = (*pixels.shape[:2], 4 if with_alpha else 3)
     rgb, alpha = samples.split(pixels)
     is_linear = not (encoding.curves or encoding.mix)
-    in_place = pixels.dtype == np.float32 and pixels.shape == shape and pixels.flags.writeable
-    if in_place and is_linear and (alpha is None or stored.premultiplied):
-        light = pixels
-    else:
-        light = np.empty(shape, np.float32)
-        for rows in bands(light):
-            if alpha is None or (stored.premultiplied and is_linear):
-                light[rows, :, :3] = to_linear(rgb[rows], encoding)
-            else:
-                coverage = unit(alpha[rows])[..., None]
-                # Formats with a curve premultiply the codes, and not the light.
-                colour = samples.divide(unit(rgb[rows]), coverage) if stored.premultiplied else rgb[rows]
-                with np.errstate(invalid="ignore", over="ignore"):
-                    light[rows, :, :3] = to_linear(colour, encoding) * coverage
-            if with_alpha:
-                light[rows, :, 3] = 1 if alpha is None else unit(alpha[rows])
+    is_premultiplied = alpha is None or (stored.premultiplied and is_linear)
+    is_light = is_linear and is_premultiplied and pixels.dtype == np.float32 and pixels.shape == shape
+    light = pixels if is_light else np.empty(shape, np.float32)
+
+    def linearise(rows: slice) -> None:
+        needs_alpha = with_alpha or not is_premultiplied
+        coverage = unit(alpha[rows, :, None]) if alpha is not None and needs_alpha else np.ones(1, np.float32)
+        if is_premultiplied:
+            light[rows, :, :3] = to_linear(rgb[rows], encoding)
+        else:
+            # Formats with a curve premultiply the codes, and not the light.
+            colour = samples.divide(unit(rgb[rows]), coverage) if stored.premultiplied else rgb[rows]
+            with np.errstate(invalid="ignore", over="ignore"):
+                light[rows, :, :3] = to_linear(colour, encoding) * coverage
+        light[rows, :, 3:] = coverage
+
+    def to_rec709(rows: slice) -> None:
+        light[rows, :, :3] = spaces.transform(light[rows, :, :3], encoding.matrix)
+
+    if not is_light:
+        for_bands(light, linearise)
     if stored.gain_map:
         stored.gain_map(light[..., :3])
     if encoding.matrix is not None:
-        for rows in bands(light):
-            light[rows, :, :3] = spaces.transform(light[rows, :, :3], encoding.matrix)
+        for_bands(light, to_rec709)
     return light

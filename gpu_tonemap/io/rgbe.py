@@ -4,12 +4,12 @@ A mantissa stands for itself, as in OpenCV and pfstools, so that 1.0 and 0.0 com
 adds half a step to make up for truncating; `encode` rounds instead.
 """
 
+import re
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
-from gpu_tonemap.io.encoding import bands
+from gpu_tonemap.io.encoding import bands, for_bands
 from gpu_tonemap.io.stored import RefusalError, truncated
 
 _STEP = np.ldexp(1.0, np.arange(256) - 136).astype(np.float32)
@@ -25,25 +25,46 @@ def shortest_row(width: int, start: bytes) -> int:
 
 
 def decode(data: bytes, width: int, height: int) -> np.ndarray:
-    marker = _row_marker(width)
-    # The library knows only files in which every row has the newer coding.
-    if marker and data.startswith(marker) and data.count(marker) >= height:
-        import imagecodecs
-
-        with suppress(RuntimeError, ValueError):
-            pixels = np.empty((height, width, 3), np.float32)
-            return imagecodecs.rgbe_decode(data, header=False, rle=True, out=pixels)
-    if marker and marker in data:
-        quads = _decode_rows(data, width, height, marker)
-    else:
-        quads, _ = _decode_old(data, 0, width * height)
-    quads = quads.reshape(height, width, 4)
     pixels = np.empty((height, width, 3), np.float32)
-    for rows in bands(pixels):
+    marker = _row_marker(width)
+    starts = [match.start() for match in re.finditer(re.escape(marker), data)] if marker else []
+    if not marker or not starts:
+        _expand(_decode_old(data, 0, width * height)[0], pixels)
+    elif starts[0] == 0 and len(starts) == height:
+        # Every marker begins a row, so that rows can be decoded side by side.
+        cuts = [*starts, len(data)]
+
+        def some(rows: slice) -> None:
+            piece = data[cuts[rows.start] : cuts[min(rows.stop, height)]]
+            _decode_coded(piece, pixels[rows], marker)
+
+        for_bands(pixels, some)
+    elif starts[0] == 0 and len(starts) > height:
+        _decode_coded(data, pixels, marker)
+    else:
+        _expand(_decode_rows(data, width, height, marker), pixels)
+    return pixels
+
+
+def _decode_coded(data: bytes, pixels: np.ndarray, marker: bytes) -> None:
+    """Rows that all have the newer coding, which is the only kind that the library gets right."""
+    import imagecodecs
+
+    try:
+        imagecodecs.rgbe_decode(data, header=False, rle=True, out=pixels)
+    except (RuntimeError, ValueError):  # it also objects to bytes after the last row, and does not say why
+        _expand(_decode_rows(data, pixels.shape[1], len(pixels), marker), pixels)
+
+
+def _expand(quads: np.ndarray, pixels: np.ndarray) -> None:
+    quads = quads.reshape(*pixels.shape[:2], 4)
+
+    def some(rows: slice) -> None:
         steps = _STEP.take(quads[rows, :, 3])
         for channel in range(3):
             np.multiply(quads[rows, :, channel], steps, out=pixels[rows, :, channel])
-    return pixels
+
+    for_bands(pixels, some)
 
 
 def encode(light: np.ndarray) -> Iterator[bytes]:

@@ -11,7 +11,7 @@ import numpy as np
 from gpu_tonemap import spaces
 from gpu_tonemap.colour import DIFFUSE_WHITE, srgb_encode
 from gpu_tonemap.errors import InputError
-from gpu_tonemap.io.encoding import SRGB, bands, to_linear, unit
+from gpu_tonemap.io.encoding import SRGB, bands, for_bands, to_linear, unit
 
 
 class LossWarning(UserWarning):
@@ -151,7 +151,8 @@ def quantise(
     """Premultiplied H×W×C light as codes with straight alpha; sRGB unless another `curve` is given."""
     codes = np.empty(light.shape, np.uint8 if depth <= 8 else np.uint16)
     colours, top = 3 if light.shape[2] >= 3 else 1, 2**depth - 1
-    for rows in bands(light):
+
+    def convert(rows: slice) -> None:
         band = np.nan_to_num(unit(light[rows]))
         colour = band[..., :colours]
         if light.shape[2] > colours:
@@ -160,6 +161,8 @@ def quantise(
             codes[rows, :, colours:] = alpha * top + 0.5
         signal = curve(colour) if curve else srgb_encode(np.clip(colour, 0, 1))
         codes[rows, :, :colours] = np.minimum(signal, 1) * top + 0.5
+
+    for_bands(light, convert)
     return codes
 
 

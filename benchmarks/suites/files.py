@@ -1,0 +1,63 @@
+"""Reading and writing files, and the whole command from start-up to the finished JPEG."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+import OpenEXR
+
+import gpu_tonemap as gt
+from benchmarks.harness import Row, frame, milliseconds
+
+COMMAND = [sys.executable, "-m", "gpu_tonemap"]
+
+
+def run() -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder, image = Path(name), frame()
+        yield from _reading(folder, image)
+        yield from _writing(folder, gt.tonemap(image))
+        yield from _commands(folder)
+
+
+def _reading(folder: Path, image: np.ndarray) -> Iterator[Row]:
+    path = str(folder / "frame.hdr")
+    cv2.imwrite(path, image[..., ::-1])
+    peer = milliseconds(partial(cv2.imread, path, cv2.IMREAD_UNCHANGED))
+    yield Row("read Radiance", milliseconds(partial(gt.read, path)), "cv2.imread", peer, 1)
+
+    path = str(folder / "frame.exr")
+    for compression, dtype in (("ZIP", "float16"), ("PIZ", "float16"), ("ZIP", "float32"), ("NO", "float16")):
+        header = {"compression": getattr(OpenEXR, f"{compression}_COMPRESSION")}
+        OpenEXR.File(header, {"RGB": image.astype(dtype)}).write(path)
+        ours = milliseconds(partial(gt.read, path))
+        # The bare call as a fresh process makes it, without a thread pool. It leaves halves as halves.
+        peer = milliseconds(partial(OpenEXR.File, path, num_threads=0))
+        name = "uncompressed" if compression == "NO" else compression
+        yield Row(f"read OpenEXR, {name}, {dtype}", ours, "OpenEXR.File", peer, 1.2)
+
+
+def _writing(folder: Path, picture: np.ndarray) -> Iterator[Row]:
+    path = str(folder / "picture.png")
+    peer = milliseconds(partial(cv2.imwrite, path, picture))
+    yield Row("write PNG", milliseconds(partial(gt.write, path, picture)), "cv2.imwrite", peer)
+
+
+def _commands(folder: Path) -> Iterator[Row]:
+    def whole(*command: object) -> float:
+        call = partial(subprocess.run, list(map(str, command)), check=True, capture_output=True)
+        return milliseconds(call, at_least=7)
+
+    yield Row("gpu-tonemap --help", whole(*COMMAND, "--help"), "the budget", 150, 1)
+    if shutil.which("luminance-hdr-cli"):
+        source, target = folder / "frame.hdr", folder / "picture.jpg"
+        peer = whole("luminance-hdr-cli", "--load", source, "--tmo", "drago", "--output", target)
+        for name, options in (("drago", ["--operator", "drago"]), ("default operator", [])):
+            ours = whole(*COMMAND, "map", source, "-o", target, "--force", *options)
+            yield Row(f"whole command, .hdr to JPEG, {name}", ours, "luminance-hdr-cli", peer, 1)
