@@ -1,5 +1,6 @@
 """Reading and writing files, and the whole command from start-up to the finished JPEG."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -50,8 +51,11 @@ def _writing(folder: Path, picture: np.ndarray) -> Iterator[Row]:
 
 
 def _commands(folder: Path) -> Iterator[Row]:
+    # An installed package has its bytecode; a checkout gets it from the warm-up run.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+
     def whole(*command: object) -> float:
-        call = partial(subprocess.run, list(map(str, command)), check=True, capture_output=True)
+        call = partial(subprocess.run, list(map(str, command)), check=True, capture_output=True, env=environment)
         return milliseconds(call, at_least=7)
 
     yield Row("gpu-tonemap --help", whole(*COMMAND, "--help"), "the budget", 150, 1)
