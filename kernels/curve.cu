@@ -3,9 +3,13 @@
 #include "table.cuh"
 
 KERNEL(apply_curve, Image in, Table table, Finish finish, Image out) {
-    FOR_PIXELS(y, x, in.height, in.width) {
-        Rgb c = load_pixels(in, y, x);
-        Float light = luminance(c);
-        store_display(in, finish, out, y, x, with_luminance(c, light, look_up(table, light)));
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        load_run(in, y, first, run);
+        FOR_RUN(i, x, first, in.width) {
+            Float light = luminance(run[i]);
+            run[i] = with_luminance(run[i], light, look_up(table, light));
+        }
+        store_display(in, finish, out, y, first, run);
     }
 }

@@ -31,57 +31,87 @@ INLINE Rgb saturate(Rgb c, float saturation) {
     return (c - grey) * minimum(grey / maximum(grey - smallest(c), DARKEST), saturation) + grey;
 }
 
-INLINE void store_alpha(const Image& in, const Image& out, int y, int x, float top, float rounding) {
-    store_channel(out, y, x, 3, load_alpha(in, y, x, in.width - x) * top + rounding);
+INLINE bool grades(const Finish& finish) {
+    return finish.gain != 1.f || finish.offset != 0.f || finish.surround_gamma != 1.f || finish.saturation != 1.f;
 }
 
-// Code values in [0, 1] to the integers of `out`.
-INLINE void quantise(const Image& in, const Finish& finish, const Image& out, int y, int x, Rgb c) {
-    float top = out.storage == UINT16 ? 65535.f : 255.f;
-    Float rounding = splat(0.5f);
-    if (finish.dither) {
-        // Tied to the full image's positions, so that a part of it is dithered like the whole.
-        Int noise = scramble(truncated(full_x(in, x)), splat(int(full_y(in, y))));
-        rounding = to_float(noise) * (0.96f / 65536) + 0.02f;
-    }
-    store_values(out, y, x, EACH_CHANNEL(c, minimum(v * top + rounding, top)));
-    if (out.channels == 4) store_alpha(in, out, y, x, top, 0.5f);
-}
-
-// Takes display-linear colour, finite and not negative.
-INLINE void store_display(const Image& in, const Finish& finish, const Image& out, int y, int x, Rgb c) {
-    if (finish.gain != 1.f || finish.offset != 0.f)
-        c = EACH_CHANNEL(c, clamp(v * finish.gain + finish.offset, 0.f, BRIGHTEST));
+INLINE Rgb grade(const Finish& finish, Rgb c) {
+    c = EACH_CHANNEL(c, clamp(v * finish.gain + finish.offset, 0.f, BRIGHTEST));
     if (finish.surround_gamma != 1.f) c = EACH_CHANNEL(c, power(minimum(v, 1e6f), finish.surround_gamma));
-    if (finish.saturation != 1.f) c = saturate(c, finish.saturation);
-    c = finish.clip ? EACH_CHANNEL(c, minimum(v, 1.f)) : fit_gamut(c);
-
-    if (!holds_integers(out)) {
-        c = EACH_CHANNEL(c, clamp(v, 0.f, 1.f));
-        if (out.channels == 4) {
-            Float alpha = load_alpha(in, y, x, in.width - x);
-            c = c * (alpha >= LEAST_ALPHA ? alpha : splat(1.f));
-            store_alpha(in, out, y, x, 1.f, 0.f);
-        }
-        return store_values(out, y, x, c);
-    }
-    if (finish.display_gamma > 0.f)
-        c = EACH_CHANNEL(c, power(v, 1.f / finish.display_gamma));
-    else if (out.storage == UINT16)
-        c = EACH_CHANNEL(c, srgb_encode(v));
-    else
-        c = EACH_CHANNEL(c, srgb_encode_roughly(v));
-    quantise(in, finish, out, y, x, c);
+    return finish.saturation != 1.f ? saturate(c, finish.saturation) : c;
 }
 
-// Takes sRGB code values in [0, 1], for the methods whose result is display-encoded already.
-INLINE void store_encoded(const Image& in, const Finish& finish, const Image& out, int y, int x, Rgb c) {
-    bool untouched = finish.gain == 1.f && finish.offset == 0.f && finish.surround_gamma == 1.f &&
-                     finish.saturation == 1.f && finish.display_gamma == 0.f;
-    if (untouched && holds_integers(out))
-        quantise(in, finish, out, y, x, c);
-    else
-        store_display(in, finish, out, y, x, EACH_CHANNEL(c, srgb_decode(v)));
+INLINE Rgb limit(bool clip, Rgb c) { return clip ? EACH_CHANNEL(c, minimum(v, 1.f)) : fit_gamut(c); }
+
+// What is added before truncating. Dither follows the full image's positions, so a part matches the whole.
+INLINE Float rounding_at(const Image& in, const Finish& finish, int y, int x) {
+    if (!finish.dither) return splat(0.5f);
+    Int noise = scramble(truncated(full_x(in, x)), splat(int(full_y(in, y))));
+    return to_float(noise) * (0.96f / 65536) + 0.02f;
+}
+
+INLINE float top_level(const Image& out) { return out.storage == UINT16 ? 65535.f : 255.f; }
+
+OUT_OF_LINE void store_levels(const Image& in, const Image& out, int y, int x, Rgb levels) {
+    store_values(out, y, x, EACH_CHANNEL(levels, minimum(v, top_level(out))));
+    if (out.channels == 4) store_channel(out, y, x, 3, load_alpha(in, y, x, in.width - x) * top_level(out) + 0.5f);
+}
+
+// Takes display-linear colour within the gamut.
+INLINE void encode(const Image& in, const Finish& finish, const Image& out, int y, int x, Rgb c) {
+    if (holds_integers(out)) {
+        Float rounding = rounding_at(in, finish, y, x);
+        if (finish.display_gamma > 0.f)
+            c = EACH_CHANNEL(c, power(v, 1.f / finish.display_gamma) * top_level(out) + rounding);
+        else if (out.storage == UINT16)
+            c = EACH_CHANNEL(c, srgb_encode(v) * 65535.f + rounding);
+        else
+            c = EACH_CHANNEL(c, srgb_level(v, rounding));
+        return store_levels(in, out, y, x, c);
+    }
+    c = EACH_CHANNEL(c, clamp(v, 0.f, 1.f));
+    if (out.channels == 4) {
+        Float alpha = load_alpha(in, y, x, in.width - x);
+        c = c * (alpha >= LEAST_ALPHA ? alpha : splat(1.f));
+        store_channel(out, y, x, 3, alpha);
+    }
+    store_values(out, y, x, c);
+}
+
+// Plain 8-bit RGB, which nearly every call wants, has a short way.
+INLINE void store_plain(unsigned char* to, Rgb levels) {
+    store_packed(to, truncated(levels.r), truncated(levels.g), truncated(levels.b));
+}
+
+// How many groups of lanes, from the start of a run, can take it.
+INLINE int plain_groups(const Finish& finish, const Image& out, int first) {
+    bool plain = out.storage == PACKED_UINT8 && finish.display_gamma == 0.f && !finish.dither;
+    return plain ? minimum(RUN, (out.width - first) / LANES) : 0;
+}
+
+// Finishes a run of display-linear colours, which must be finite and not negative.
+OUT_OF_LINE void store_display(const Image& in, const Finish& finish, const Image& out, int y, int first, Rgb* run) {
+    if (grades(finish)) FOR_RUN(i, x, first, out.width) run[i] = grade(finish, run[i]);
+    const int plain = plain_groups(finish, out, first);
+    const bool clip = finish.clip;
+    unsigned char* to = address_of(out, y, first);
+    for (int i = 0; i < plain; ++i)
+        store_plain(to + 3 * LANES * i, EACH_CHANNEL(limit(clip, run[i]), srgb_level(v, splat(0.5f))));
+    for (int i = plain, x = first + i * LANES; i < RUN && x < out.width; ++i, x += LANES)
+        encode(in, finish, out, y, x, limit(clip, run[i]));
+}
+
+// Finishes a run of sRGB code values in [0, 1], for the methods whose result is display-encoded already.
+OUT_OF_LINE void store_encoded(const Image& in, const Finish& finish, const Image& out, int y, int first, Rgb* run) {
+    if (grades(finish) || finish.display_gamma != 0.f || !holds_integers(out)) {
+        FOR_RUN(i, x, first, out.width) run[i] = EACH_CHANNEL(run[i], srgb_decode(v));
+        return store_display(in, finish, out, y, first, run);
+    }
+    const int plain = plain_groups(finish, out, first);
+    unsigned char* to = address_of(out, y, first);
+    for (int i = 0; i < plain; ++i) store_plain(to + 3 * LANES * i, run[i] * splat(255.f) + splat(0.5f));
+    for (int i = plain, x = first + i * LANES; i < RUN && x < out.width; ++i, x += LANES)
+        store_levels(in, out, y, x, run[i] * splat(top_level(out)) + rounding_at(in, finish, y, x));
 }
 
 // The colour of `c` at another luminance. Black has no colour, and becomes grey.

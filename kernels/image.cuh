@@ -86,11 +86,8 @@ INLINE Float load_alpha(const Image& image, int y, int x, int left) {
     return clamp(load_channel(image, address_of(image, y, x, 3), image.column_stride, left, true), 0.f, 1.f);
 }
 
-// Linear colour that is not premultiplied, and may still be NaN, negative or infinite.
-INLINE Rgb load_unchecked(const Image& image, int y, int x, int left) {
+OUT_OF_LINE Rgb load_any_layout(const Image& image, int y, int x, int left) {
     const unsigned char* from = address_of(image, y, x);
-    if (__builtin_expect(image.storage == PACKED_FLOAT32 && left >= LANES, 1))
-        return load_packed((const float*)from);
     Float first = load_channel(image, from, image.column_stride, left, false);
     if (image.channels == 1) return {first, first, first};
     Rgb c = {first, load_channel(image, from + image.channel_stride, image.column_stride, left, false),
@@ -100,9 +97,27 @@ INLINE Rgb load_unchecked(const Image& image, int y, int x, int left) {
     return c * (1.f / (alpha >= LEAST_ALPHA ? alpha : splat(1.f)));
 }
 
+// Linear colour that is not premultiplied, and may still be NaN, negative or infinite.
+INLINE Rgb load_unchecked(const Image& image, int y, int x, int left) {
+    if (__builtin_expect(image.storage == PACKED_FLOAT32 && left >= LANES, 1))
+        return load_packed((const float*)address_of(image, y, 0) + 3LL * x);
+    Rgb c = load_any_layout(image, y, x, left);
+    return {c.r, c.g, c.b};  // a fresh value, or GCC sends the fast path through the call's memory too
+}
+
 // For rendering: NaN and negative values become 0, and +Inf the brightest finite value.
 INLINE Rgb load_pixels(const Image& image, int y, int x) {
     return EACH_CHANNEL(load_unchecked(image, y, x, image.width - x), clamp(v, 0.f, image.ceiling));
+}
+
+// The same for a whole run. The common layout gets a loop without a call, which would cost every register.
+OUT_OF_LINE void load_run(const Image& image, int y, int first, Rgb* run) {
+    const int packed = image.storage == PACKED_FLOAT32 ? minimum(RUN, (image.width - first) / LANES) : 0;
+    const float* from = (const float*)address_of(image, y, first);
+    const float ceiling = image.ceiling;
+    for (int i = 0; i < packed; ++i) run[i] = EACH_CHANNEL(load_packed(from + 3 * LANES * i), clamp(v, 0.f, ceiling));
+    for (int i = packed, x = first + i * LANES; i < RUN && x < image.width; ++i, x += LANES)
+        run[i] = load_pixels(image, y, x);
 }
 
 // For statistics: infinite pixels become black, which every statistic leaves out.

@@ -14,6 +14,8 @@
 #define FOR_COLUMNS(x, columns) \
     for (int x = blockIdx.x * blockDim.x + threadIdx.x; x < (columns); x += gridDim.x * blockDim.x)
 #define FOR_LANES(x, columns) FOR_COLUMNS(x, columns)
+#define FOR_RUN_STARTS(first, columns) FOR_COLUMNS(first, columns)
+constexpr int RUN = 1;
 
 #else
 
@@ -27,6 +29,8 @@ struct Band {
 #define FOR_ROWS(y, rows) for (int y = band.begin; y < band.end; ++y)
 #define FOR_COLUMNS(x, columns) for (int x = 0; x < (columns); ++x)
 #define FOR_LANES(x, columns) for (int x = 0; x < (columns); x += LANES)
+#define FOR_RUN_STARTS(first, columns) for (int first = 0; first < (columns); first += RUN * LANES)
+constexpr int RUN = 256 / LANES;
 
 // Integer atomics only: their result does not depend on the order in which threads arrive.
 template <class T>
@@ -47,3 +51,8 @@ INLINE void atomicMax(int* address, int value) {
 #define FOR_PIXELS(y, x, rows, columns) FOR_ROWS(y, rows) FOR_LANES(x, columns)
 // The body sees one element, for work that does not fit lanes.
 #define FOR_EACH(y, x, rows, columns) FOR_ROWS(y, rows) FOR_COLUMNS(x, columns)
+
+// A processor overlaps only so many instructions, so a long body waits on its own results. Such a kernel takes
+// a run of pixels through several short FOR_RUN loops, joined by arrays of RUN. On the GPU a run is one pixel.
+#define FOR_RUNS(y, first, rows, columns) FOR_ROWS(y, rows) FOR_RUN_STARTS(first, columns)
+#define FOR_RUN(i, x, first, columns) for (int i = 0, x = first; i < RUN && x < (columns); ++i, x += LANES)

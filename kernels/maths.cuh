@@ -44,13 +44,13 @@ INLINE Float srgb_encode(Float linear) {
     return linear <= 0.0031308f ? 12.92f * linear : 1.055f * power(linear, 1 / 2.4f) - 0.055f;
 }
 
-// A third of the work of srgb_encode, and within 0.05 of an 8-bit level.
-INLINE Float srgb_encode_roughly(Float linear) {
-    Float root4 = rough_inverse_root(rough_inverse_root(maximum(linear, 0.003f)));
-    Float p = 0.0788582786f * root4 - 0.329380479f;
-    p = p * root4 + 1.11735702f;
-    p = p * root4 + 0.198036108f;
-    return linear <= 0.0031308f ? 12.92f * linear : p * root4 - 0.0648430443f;
+// 255 × srgb_encode + `rounding`, within 0.1 of a level, for a third of the work.
+INLINE Float srgb_level(Float linear, Float rounding) {
+    Float root4 = rough_inverse_root(rough_inverse_root(linear));
+    Float p = 255 * 0.0788582786f * root4 - 255 * 0.329380479f;
+    p = p * root4 + 255 * 1.11735702f;
+    p = p * root4 + 255 * 0.198036108f;
+    return linear <= 0.0031308f ? 255 * 12.92f * linear + rounding : p * root4 + (rounding - 255 * 0.0648430443f);
 }
 
 INLINE Float srgb_decode(Float encoded) {

@@ -41,16 +41,25 @@ KERNEL(meylan_luminance, Image in, Retinex fit, float* treated) {
 }
 
 KERNEL(apply_meylan, Image in, Retinex fit, Finish finish, Image out) {
-    FOR_PIXELS(y, x, in.height, in.width) {
-        Rgb c = relative_to_white(fit, in, y, x);
-        Float light = clamp((treated_luminance(fit, in, y, x, c) - fit.black) * fit.scale, 0.f, 1.f);
-        c = EACH_CHANNEL(c, log_encode(fit, v));
-        Rgb chroma = c - weigh(c, fit.weights);
-        // `use` is the share of the gamut that the chroma takes; past 3/4 it bends over, and never reaches 1.
-        Float above = maximum(1.f - light, 1e-6f), below = maximum(light, 1e-6f);
-        Float use = maximum(largest(chroma) * below, -smallest(chroma) * above) * fit.kappa / (above * below);
-        use = maximum(use, 0.75f);
-        Float kappa = fit.kappa * (use - 0.5625f) / (use * (use - 0.5f));
-        store_encoded(in, finish, out, y, x, EACH_CHANNEL(chroma * kappa + light, clamp(v, 0.f, 1.f)));
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        Float lights[RUN];
+        load_run(in, y, first, run);
+        FOR_RUN(i, x, first, in.width) {
+            Float treated = treated_luminance(fit, in, y, x, run[i] * splat(fit.inverse_white));
+            lights[i] = clamp((treated - fit.black) * fit.scale, 0.f, 1.f);
+        }
+        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], log_encode(fit, v * fit.inverse_white));
+        FOR_RUN(i, x, first, in.width) {
+            Float light = lights[i];
+            Rgb chroma = run[i] - weigh(run[i], fit.weights);
+            // `use` is the share of the gamut that the chroma takes; past 3/4 it bends over, and never reaches 1.
+            Float above = maximum(1.f - light, 1e-6f), below = maximum(light, 1e-6f);
+            Float use = maximum(largest(chroma) * below, -smallest(chroma) * above) * fit.kappa / (above * below);
+            use = maximum(use, 0.75f);
+            Float kappa = fit.kappa * (use - 0.5625f) / (use * (use - 0.5f));
+            run[i] = EACH_CHANNEL(chroma * kappa + light, clamp(v, 0.f, 1.f));
+        }
+        store_encoded(in, finish, out, y, first, run);
     }
 }
