@@ -1,0 +1,82 @@
+"""Presets: an operator and its settings in a versioned TOML file, which the viewer writes and `map` reads."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gpu_tonemap.errors import InputError, printable, unknown
+from gpu_tonemap.io.atomic import atomic_output
+from gpu_tonemap.io.source import PathLike
+from gpu_tonemap.io.text import read_toml
+from gpu_tonemap.mappers.registry import find
+from gpu_tonemap.parameters import Parameter, resolve
+
+VERSION = 1
+_KEYS = ("version", "operator", "parameters")
+_AUTOMATIC = "auto"  # TOML has no null
+
+
+def load_preset(path: PathLike) -> tuple[str, dict[str, Any]]:
+    """The operator's name and the parameters that the file sets, checked."""
+    table = read_toml(path)
+    try:
+        return _interpret(table, Path(path).parent)
+    except InputError as error:
+        raise InputError(f"{printable(path)}: {error}") from None
+
+
+def _interpret(table: dict[str, Any], folder: Path) -> tuple[str, dict[str, Any]]:
+    version = table.get("version")
+    if type(version) is int and version > VERSION:
+        raise InputError(f"is a preset of version {version}, which needs a newer gpu-tonemap")
+    for key in table:
+        if key not in _KEYS:
+            raise InputError(f"{unknown('key', key, _KEYS)}. Settings go below the line [parameters]")
+    if type(version) is not int or version != VERSION:
+        raise InputError(f"a preset needs the line `version = {VERSION}`")
+    if "operator" not in table:
+        raise InputError('a preset needs a line such as `operator = "drago"`')
+    operator, given = find(table["operator"]), table.get("parameters", {})
+    if not isinstance(given, dict):
+        raise InputError("`parameters` must be a table: put the settings below the line [parameters]")
+    values = {}
+    for name, value in given.items():
+        if name not in operator.parameters:
+            raise unknown(f"{operator.name} parameter", name, operator.parameters)
+        values[name] = _value(operator.parameters[name], value, folder)
+    return operator.name, values
+
+
+def _value(parameter: Parameter, stored: Any, folder: Path) -> Any:
+    if parameter.type != "image":
+        return parameter.parse(stored) if isinstance(stored, str) else parameter.check(stored)
+    if not isinstance(stored, str):
+        raise InputError(f"{parameter.name} must be the name of a file, not {stored!r}")
+    return str(folder / stored)
+
+
+def save_preset(
+    path: PathLike, operator: str, parameters: Mapping[str, Any], *, overwrite: bool = True
+) -> None:
+    """Write every parameter, so that the look stays even if a later release changes a default."""
+    import tomli_w
+
+    declared = find(operator).parameters
+    stored = {}
+    for name, value in resolve(declared, parameters, operator).items():
+        if declared[name].type != "image":
+            stored[name] = _AUTOMATIC if value is None else value
+        elif isinstance(value, str | os.PathLike):
+            stored[name] = _seen_from(Path(path).parent, Path(value))
+        elif value is not None:
+            raise InputError(f"{printable(path)}: a preset can name a file for {name}, but not hold an array")
+    text = tomli_w.dumps({"version": VERSION, "operator": operator, "parameters": stored})
+    with atomic_output(path, overwrite=overwrite) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    """A relative name for a file in or below the preset's folder, so that the two can move together."""
+    folder, file = folder.resolve(), file.resolve()
+    return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
