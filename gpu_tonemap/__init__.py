@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from gpu_tonemap.errors import Error
 
 if TYPE_CHECKING:
-    from gpu_tonemap import filters
+    from gpu_tonemap import filters, metrics
     from gpu_tonemap.compute import backends
     from gpu_tonemap.io import read, write
     from gpu_tonemap.mappers.driver import analyse, tonemap
@@ -20,6 +20,7 @@ __all__ = [
     "analyse",
     "backends",
     "filters",
+    "metrics",
     "operators",
     "read",
     "tonemap",
@@ -32,6 +33,7 @@ _HOMES = {
     "analyse": "gpu_tonemap.mappers.driver",
     "backends": "gpu_tonemap.compute",
     "filters": None,
+    "metrics": None,
     "operators": "gpu_tonemap.mappers.registry",
     "read": "gpu_tonemap.io",
     "tonemap": "gpu_tonemap.mappers.driver",

@@ -1,1 +1,5 @@
 """Measures of pictures."""
+
+from gpu_tonemap.metrics.quality import tmqi
+
+__all__ = ["tmqi"]
