@@ -63,10 +63,10 @@ INLINE void encode(const Image& in, const Finish& finish, const Image& out, int 
         Float rounding = rounding_at(in, finish, y, x);
         if (finish.display_gamma > 0.f)
             c = EACH_CHANNEL(c, power(v, 1.f / finish.display_gamma) * top_level(out) + rounding);
-        else if (out.storage == UINT16)
-            c = EACH_CHANNEL(c, srgb_encode(v) * 65535.f + rounding);
+        else if (out.storage == UINT16 || finish.dither)
+            c = EACH_CHANNEL(c, srgb_encode(v) * top_level(out) + rounding);
         else
-            c = EACH_CHANNEL(c, srgb_level(v, rounding));
+            c = EACH_CHANNEL(c, srgb_level(v));
         return store_levels(in, out, y, x, c);
     }
     c = EACH_CHANNEL(c, clamp(v, 0.f, 1.f));
@@ -95,8 +95,11 @@ OUT_OF_LINE void store_display(const Image& in, const Finish& finish, const Imag
     const int plain = plain_groups(finish, out, first);
     const bool clip = finish.clip;
     unsigned char* to = address_of(out, y, first);
-    for (int i = 0; i < plain; ++i)
-        store_plain(to + 3 * LANES * i, EACH_CHANNEL(limit(clip, run[i]), srgb_level(v, splat(0.5f))));
+    const unsigned char* coming = address_of(in, y, first) + 2 * RUN * sizeof(Rgb);
+    for (int i = 0; i < plain; ++i) {
+        prefetch(coming + i * sizeof(Rgb), sizeof(Rgb));
+        store_plain(to + 3 * LANES * i, EACH_CHANNEL(limit(clip, run[i]), srgb_level(v)));
+    }
     for (int i = plain, x = first + i * LANES; i < RUN && x < out.width; ++i, x += LANES)
         encode(in, finish, out, y, x, limit(clip, run[i]));
 }

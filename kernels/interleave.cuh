@@ -4,6 +4,8 @@
 
 #ifdef __CUDACC__
 
+INLINE void prefetch(const void*, int) {}
+
 // A warp's three loads cover the same contiguous bytes, so every sector that is fetched is used.
 INLINE Rgb load_packed(const float* from) { return {from[0], from[1], from[2]}; }
 
@@ -20,6 +22,11 @@ INLINE void store_packed(unsigned char* to, Int r, Int g, Int b) {
 }
 
 #else
+
+// The hardware prefetcher stops at every page boundary, and rests while a kernel computes.
+INLINE void prefetch(const void* from, int bytes) {
+    for (int offset = 0; offset < bytes; offset += 64) __builtin_prefetch((const char*)from + offset, 0, 2);
+}
 
 // Lane i of the result is element Pick::at(i) of a followed by b.
 template <class Pick, int... I>
@@ -57,8 +64,18 @@ struct OutOfOrder {
     }
 };
 
+// AVX-512 shuffles freely between two registers: take what the first two hold, then add the third's.
+template <int Channel, bool Third>
+struct Collect {
+    static constexpr int at(int i) {
+        int element = 3 * i + Channel;
+        return Third ? (element < 2 * LANES ? i : element - LANES) : element % (2 * LANES);
+    }
+};
+
 template <int Channel>
 INLINE Float channel_of(Float first, Float second, Float third) {
+    if (LANES == 16) return shuffle<Collect<Channel, true>>(shuffle<Collect<Channel, false>>(first, second), third);
     Float collected = shuffle<WhereItLies<2, Channel>>(shuffle<WhereItLies<1, Channel>>(first, second), third);
     return shuffle<IntoOrder<Channel>>(collected, collected);
 }
@@ -69,8 +86,7 @@ INLINE Float register_of(Rgb c) {
 }
 
 INLINE Rgb load_packed(const float* from) {
-    // The hardware prefetcher stops at every page boundary.
-    for (int offset = 0; offset < 3 * LANES; offset += 16) __builtin_prefetch(from + 512 + offset);
+    prefetch(from + 1024, sizeof(Rgb));
     Float first = load(from), second = load(from + LANES), third = load(from + 2 * LANES);
     return {channel_of<0>(first, second, third), channel_of<1>(first, second, third),
             channel_of<2>(first, second, third)};

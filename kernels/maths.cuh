@@ -44,14 +44,39 @@ INLINE Float srgb_encode(Float linear) {
     return linear <= 0.0031308f ? 12.92f * linear : 1.055f * power(linear, 1 / 2.4f) - 0.055f;
 }
 
-// 255 × srgb_encode + `rounding`, within 0.1 of a level, for a third of the work.
-INLINE Float srgb_level(Float linear, Float rounding) {
+// 255 × srgb_encode + 0.5 of a value in [0, 1], within a quarter of a level, for a fraction of the work.
+#if defined(__AVX512F__) && !defined(__CUDACC__)
+// The curve as 32 chords, which fit in registers: four for each octave of the value plus 1/256.
+struct Chords {
+    alignas(64) float slope[32], start[32];
+
+    Chords() {
+        auto knot = [](int i) { return (std::ldexp(1 + i % 4 / 4., i / 4 - 8) - 1. / 256) / 0.995; };
+        // Lifted a little, since chords lie below the curve.
+        auto level = [](double x) { return 255.11 * (x <= 0.0031308 ? 12.92 * x : 1.055 * std::pow(x, 1 / 2.4) - 0.055); };
+        for (int i = 0; i < 32; ++i) {
+            double rise = (level(knot(i + 1)) - level(knot(i))) / (knot(i + 1) - knot(i));
+            slope[(i + 28) % 32] = rise;  // where the bits of 1/256 point
+            start[(i + 28) % 32] = level(knot(i)) - rise * knot(i) + 0.5;
+        }
+    }
+};
+inline const Chords SRGB_CHORDS;
+
+INLINE Float srgb_level(Float linear) {
+    __m512i chord = (__m512i)(bits_of(linear * 0.995f + 1.f / 256) >> 21);
+    auto pick = [&](const float* values) { return _mm512_permutex2var_ps(load(values), chord, load(values + 16)); };
+    return pick(SRGB_CHORDS.slope) * linear + pick(SRGB_CHORDS.start);
+}
+#else
+INLINE Float srgb_level(Float linear) {
     Float root4 = rough_inverse_root(rough_inverse_root(linear));
     Float p = 255 * 0.0788582786f * root4 - 255 * 0.329380479f;
     p = p * root4 + 255 * 1.11735702f;
     p = p * root4 + 255 * 0.198036108f;
-    return linear <= 0.0031308f ? 255 * 12.92f * linear + rounding : p * root4 + (rounding - 255 * 0.0648430443f);
+    return linear <= 0.0031308f ? 255 * 12.92f * linear + 0.5f : p * root4 + (0.5f - 255 * 0.0648430443f);
 }
+#endif
 
 INLINE Float srgb_decode(Float encoded) {
     return encoded <= 0.04045f ? encoded * (1 / 12.92f) : power((encoded + 0.055f) * (1 / 1.055f), 2.4f);

@@ -1,6 +1,6 @@
 // A curve sampled at 64 points an octave. A float's own bits index it, so a look-up needs no logarithm.
 #pragma once
-#include "maths.cuh"
+#include "interleave.cuh"
 
 // Filled from a `Table` (gpu_tonemap/primitives/curve.py). Both limits lie on sampled points.
 struct Table {
@@ -11,18 +11,43 @@ struct Table {
 
 constexpr int TABLE_SHIFT = 17;
 
+template <int Odd>
+struct Alternate {
+    static constexpr int at(int i) { return i / 4 * 4 + i % 2 * 2 + Odd + (i & 2 ? LANES : 0); }
+};
+
+// table[index] and table[index + 1]. Plain 64-bit loads beat the gather instructions of most processors.
+INLINE void gather_pairs(const float* table, Int index, Float& first, Float& second) {
+#if defined(__AVX2__) && !defined(__CUDACC__)
+    int at[LANES];
+    std::memcpy(at, &index, sizeof at);
+    asm("" : "+m"(at));  // or the compiler extracts each index from the register, which is slower
+    auto pair = [&](int i) INLINED { return _mm_load_sd((const double*)(table + at[i])); };
+    // Pairs 0, 1, 4, 5… and 2, 3, 6, 7…, so that the last shuffles stay within 128 bits.
+    auto collect = [&](int i) INLINED {
+#ifdef __AVX512F__
+        __m512d pairs = _mm512_broadcastsd_pd(pair(i));
+#pragma GCC unroll 8
+        for (int k = 1; k < 8; ++k) pairs = _mm512_mask_broadcastsd_pd(pairs, 1 << k, pair(i + k / 2 * 4 + k % 2));
+        return (Float)pairs;
+#else
+        auto spread = [&](int k) INLINED { return _mm256_broadcastsd_pd(pair(i + k)); };
+        return (Float)_mm256_blend_pd(_mm256_blend_pd(spread(0), spread(1), 2), _mm256_blend_pd(spread(4), spread(5), 8), 12);
+#endif
+    };
+    Float a = collect(0), b = collect(2);
+    first = shuffle<Alternate<0>>(a, b), second = shuffle<Alternate<1>>(a, b);
+#else
+    first = gather(table, index), second = gather(table + 1, index);
+#endif
+}
+
 // Below the table, the curve's first value holds.
 INLINE Float look_up(const Table& table, Float x) {
     Int position = bits_of(clamp(x, table.low, table.high)) - bits_of(splat(table.low));
     Int index = position >> TABLE_SHIFT;
     Float share = to_float(position & ((1 << TABLE_SHIFT) - 1)) * (1.f / (1 << TABLE_SHIFT));
-#if defined(__AVX512F__) && !defined(__CUDACC__)
-    // Fetching the two neighbours as one 64-bit element halves the loads.
-    Float first = (Float)_mm512_i32gather_pd(_mm512_castsi512_si256((__m512i)index), table.values, 4);
-    Float second = (Float)_mm512_i32gather_pd(_mm512_extracti64x4_epi64((__m512i)index, 1), table.values, 4);
-    return mix(_mm512_permutex2var_ps(first, (__m512i)(2 * lane_index()), second),
-               _mm512_permutex2var_ps(first, (__m512i)(2 * lane_index() + 1), second), share);
-#else
-    return mix(gather(table.values, index), gather(table.values + 1, index), share);
-#endif
+    Float below, above;
+    gather_pairs(table.values, index, below, above);
+    return mix(below, above, share);
 }
