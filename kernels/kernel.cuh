@@ -9,10 +9,11 @@
 #ifdef __CUDACC__
 
 #define KERNEL(name, ...) extern "C" __global__ void name(__VA_ARGS__)
-#define FOR_ROWS(y, rows) \
-    for (int y = blockIdx.y * blockDim.y + threadIdx.y; y < (rows); y += gridDim.y * blockDim.y)
-#define FOR_COLUMNS(x, columns) \
-    for (int x = blockIdx.x * blockDim.x + threadIdx.x; x < (columns); x += gridDim.x * blockDim.x)
+// These parameters cannot be called x and y, which would replace the members of threadIdx too.
+#define FOR_ROWS(row, rows) \
+    for (int row = blockIdx.y * blockDim.y + threadIdx.y; row < (rows); row += gridDim.y * blockDim.y)
+#define FOR_COLUMNS(column, columns) \
+    for (int column = blockIdx.x * blockDim.x + threadIdx.x; column < (columns); column += gridDim.x * blockDim.x)
 #define FOR_LANES(x, columns) FOR_COLUMNS(x, columns)
 #define FOR_RUN_STARTS(first, columns) FOR_COLUMNS(first, columns)
 constexpr int RUN = 1;

@@ -11,10 +11,12 @@ struct Table {
 
 constexpr int TABLE_SHIFT = 17;
 
+#ifndef __CUDACC__
 template <int Odd>
 struct Alternate {
     static constexpr int at(int i) { return i / 4 * 4 + i % 2 * 2 + Odd + (i & 2 ? LANES : 0); }
 };
+#endif
 
 // table[index] and table[index + 1]. Plain 64-bit loads beat the gather instructions of most processors.
 INLINE void gather_pairs(const float* table, Int index, Float& first, Float& second) {
