@@ -55,7 +55,9 @@ def _commands(folder: Path) -> Iterator[Row]:
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
     def whole(*command: object) -> float:
-        call = partial(subprocess.run, list(map(str, command)), check=True, capture_output=True, env=environment)
+        call = partial(
+            subprocess.run, list(map(str, command)), check=True, capture_output=True, env=environment
+        )
         return milliseconds(call, at_least=7)
 
     yield Row("gpu-tonemap --help", whole(*COMMAND, "--help"), "the budget", 150, 1)

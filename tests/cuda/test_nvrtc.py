@@ -1,0 +1,35 @@
+"""The GPU spelling through NVIDIA's own compiler."""
+
+import pytest
+
+from benchmarks.registers import ARCHITECTURES, CompileError, usage
+from gpu_tonemap.compute import sources
+
+
+@pytest.mark.parametrize("file", sorted(path.name for path in sources.CHECKOUT_KERNELS.glob("*.cu")))
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_compiles_without_spills(architecture, file):
+    kernels = usage(sources.inlined(file), architecture)
+    assert set(kernels) == {name for name, home in sources.kernel_files().items() if home == file}
+    assert all(kernel.registers > 0 for kernel in kernels.values())
+    assert {name: kernel.spilled for name, kernel in kernels.items() if kernel.spilled} == {}
+
+
+def test_spills_and_shared_memory_are_noticed():
+    source = """
+    extern "C" __global__ void __launch_bounds__(1024) crowded(volatile float* data) {
+        __shared__ float tile[100];
+        float held[96];
+        tile[threadIdx.x] = data[0];
+        __syncthreads();
+        _Pragma("unroll") for (int i = 0; i < 96; ++i) held[i] = data[i];
+        _Pragma("unroll") for (int i = 0; i < 96; ++i) data[i] = held[95 - i] + tile[i];
+    }"""
+    crowded = usage(source, "sm_75")["crowded"]
+    assert crowded.spilled > 0
+    assert crowded.shared == 400
+
+
+def test_a_host_header_does_not_compile():
+    with pytest.raises(CompileError, match="vector"):
+        usage("#include <vector>\n", "sm_75")
