@@ -95,21 +95,25 @@ def local_fidelity(planes: Array, span: float, threshold: float) -> float:
     return total / ((height - WINDOW + 1) * (width - WINDOW + 1))
 
 
-def _summarise_blocks(blocks: np.ndarray, pixels: int) -> tuple[float, float]:
-    return float(blocks[0].sum(dtype=np.float64)) / pixels, float(blocks[1].mean(dtype=np.float64))
+def _summarise_blocks(blocks: np.ndarray, height: int, width: int) -> tuple[float, float]:
+    down, across = (np.minimum(side - np.arange(0, side, WINDOW), WINDOW) / side for side in (height, width))
+    return float(blocks[0].sum(dtype=np.float64)) / (height * width), float(down @ blocks[1] @ across)
 
 
 def _brightness_and_contrast_kernel(backend: KernelBackend, luma: Array) -> tuple[float, float]:
     height, width = luma.shape
     blocks = backend.empty((2, -(-height // WINDOW), -(-width // WINDOW)))
     backend.launch("block_statistics", *blocks.shape[1:], luma, height, width, blocks, cost=WINDOW**2)
-    return _summarise_blocks(backend.download(blocks), height * width)
+    return _summarise_blocks(backend.download(blocks), height, width)
 
 
 @primitive(_brightness_and_contrast_kernel)
 def brightness_and_contrast(luma: Array) -> tuple[float, float]:
-    """The mean, and the mean sample deviation of 11×11 blocks. Black fills up the last blocks."""
+    """The mean, and the mean over the pixels of the sample deviation in each one's 11×11 block.
+
+    Black fills up the last blocks, as in the authors' program.
+    """
     height, width = luma.shape
     filled = np.pad(luma, ((0, -height % WINDOW), (0, -width % WINDOW)))
     blocks = filled.reshape(-1, WINDOW, filled.shape[1] // WINDOW, WINDOW)
-    return _summarise_blocks(np.stack([blocks.sum((1, 3)), blocks.std((1, 3), ddof=1)]), height * width)
+    return _summarise_blocks(np.stack([blocks.sum((1, 3)), blocks.std((1, 3), ddof=1)]), height, width)

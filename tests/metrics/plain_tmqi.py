@@ -8,7 +8,8 @@ from scipy import stats
 def plain_tmqi(hdr, sdr):
     light, luma = (image.astype(float) @ [0.2126, 0.7152, 0.0722] for image in (hdr, sdr))
     filled = np.pad(luma, [(0, -side % 11) for side in luma.shape])
-    contrast = sliding_window_view(filled, (11, 11))[::11, ::11].std((2, 3), ddof=1).mean()
+    blocks = sliding_window_view(filled, (11, 11))[::11, ::11].std((2, 3), ddof=1)
+    contrast = np.kron(blocks, np.ones((11, 11)))[: luma.shape[0], : luma.shape[1]].mean()
     beta, normal = stats.beta(4.4, 10.1), stats.norm(115.94, 27.99)
     naturalness = beta.pdf(contrast / 64.29) / beta.pdf(0.272) * normal.pdf(luma.mean()) / normal.pdf(115.94)
 
