@@ -1,5 +1,7 @@
 """Drago's adaptive logarithmic mapping."""
 
+import math
+
 import numpy as np
 
 from gpu_tonemap.mappers.fit import Fit, curve_fit
@@ -10,8 +12,8 @@ from gpu_tonemap.parameters import number
 
 def drago_curve(light: np.ndarray, maximum: float, bias: float) -> np.ndarray:
     """Display luminance of `light`; it and its `maximum` are relative to the adaptation luminance."""
-    base = 2 + 8 * np.minimum(light / maximum, 1) ** (np.log(bias) / np.log(0.5))
-    return np.log1p(light) / np.log(base) / (np.log1p(maximum) / np.log(10))
+    base = 2 + 8 * np.minimum(light / maximum, 1) ** math.log(bias, 0.5)
+    return np.log1p(light) / np.log(base) / (math.log1p(maximum) / math.log(10))
 
 
 @register(

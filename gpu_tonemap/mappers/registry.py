@@ -18,6 +18,7 @@ DEFAULT = "meylan"
 _MODULES = (
     "meylan",
     "drago",
+    "bilateral",
 )
 
 COMMON = (

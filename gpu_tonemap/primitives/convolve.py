@@ -22,9 +22,22 @@ def convolve(plane: Array, taps: np.ndarray) -> Array:
     return ndimage.correlate(plane, taps, mode="nearest")
 
 
+def gaussian_taps(sigma: float, deviations: float = 3) -> np.ndarray:
+    """A Gaussian of standard deviation `sigma` that sums to 1, cut off after that many `deviations`."""
+    reach = math.ceil(deviations * sigma)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sigma, 0.1)) ** 2)
+    return (taps / taps.sum()).astype(np.float32)
+
+
 def gaussian_blur(backend: Backend, plane: Array, sigma: float) -> Array:
     """Blur with a Gaussian of standard deviation `sigma` cells, cut off at three of those."""
-    reach = math.ceil(3 * sigma)
-    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / max(sigma, 1e-3)) ** 2)
-    taps = (taps / taps.sum()).astype(np.float32)
+    taps = gaussian_taps(sigma)
     return convolve(backend, convolve(backend, plane, taps[None]), taps[:, None])
+
+
+def sigma_in_cells(sigma: float, cells: int, pixels: int) -> float:
+    """What is left to do of a blur by `sigma`, a share of a side of `pixels` that is reduced to `cells`.
+
+    Averaging over cells and interpolating between them blur too, by a variance of up to 1/4 of a cell.
+    """
+    return math.sqrt(max((sigma * cells) ** 2 - (1 - (cells / pixels) ** 2) / 4, 0))

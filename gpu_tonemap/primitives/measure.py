@@ -57,7 +57,7 @@ def _jittered(count: int, length: int, noise: np.ndarray) -> np.ndarray:
     return ((np.arange(count) * 65536 + noise) * (length / count / 65536)).astype(np.intp)
 
 
-def _jittered_rows(rows: int, height: int) -> np.ndarray:
+def jittered_rows(rows: int, height: int) -> np.ndarray:
     return _jittered(rows, height, scramble(0, np.arange(rows)))
 
 
@@ -79,7 +79,7 @@ def log_histogram(
 ) -> np.ndarray:
     """Counts of log2 of `quantity` from `low` to `high`, over `rows` rows spread through the image."""
     counts = np.zeros(bins)
-    for _, band in bands(image.reduced_to(image.data[_jittered_rows(rows, image.height)])):
+    for _, band in bands(image.reduced_to(image.data[jittered_rows(rows, image.height)])):
         values, _ = load_measured(band)
         if quantity != "every_channel":
             values = luminance(values) if quantity == "luminance" else values.max(axis=0)
@@ -97,6 +97,6 @@ def _sample_kernel(backend: KernelBackend, image: Pixels, rows: int, columns: in
 @primitive(_sample_kernel)
 def sample_pixels(image: Pixels, rows: int, columns: int) -> np.ndarray:
     """One pixel from each cell of a grid, as 3 × rows × columns on the host."""
-    y = _jittered_rows(rows, image.height)
+    y = jittered_rows(rows, image.height)
     x = _jittered(columns, image.width, scramble(np.arange(columns), np.arange(rows)[:, None]))
     return load_measured(image.reduced_to(image.data[y[:, None], x]))[0]

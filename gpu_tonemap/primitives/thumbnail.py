@@ -44,14 +44,14 @@ def _thumbnail_kernel(backend: KernelBackend, image: Pixels, rows: int, columns:
     return _assemble(backend.download(planes), backend.download(ceiling).view(np.float32).item())
 
 
-def _cell_starts(cells: int, length: int) -> np.ndarray:
+def cell_starts(cells: int, length: int) -> np.ndarray:
     return (2 * np.arange(cells + 1) * length + cells) // (2 * cells)
 
 
 @primitive(_thumbnail_kernel)
 def thumbnail(image: Pixels, rows: int, columns: int) -> Thumbnail:
     """The image reduced to rows × columns, which may not exceed its own size."""
-    heights, lefts = np.diff(_cell_starts(rows, image.height)), _cell_starts(columns, image.width)
+    heights, lefts = np.diff(cell_starts(rows, image.height)), cell_starts(columns, image.width)
     cell_of_row = np.repeat(np.arange(rows), heights)
     sums, ceiling = np.zeros((5, rows, columns), np.float32), 0.0
     for span, band in bands(image):

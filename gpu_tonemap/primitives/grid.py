@@ -1,0 +1,204 @@
+"""The bilateral grid of Chen, Paris and Durand: the bilateral filter of log luminance, at any radius.
+
+`decompose` gives the base layer at every node. An operator makes a gain of that, and `apply_grid` renders it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_tonemap.compute import Array, Backend, KernelBackend, Pixels, primitive
+from gpu_tonemap.compute.pixels import DARKEST
+from gpu_tonemap.primitives.convolve import convolve, gaussian_taps, sigma_in_cells
+from gpu_tonemap.primitives.finish import Finish, store_display, target
+from gpu_tonemap.primitives.lanes import (
+    bands,
+    between_cells,
+    full_positions,
+    load_measured,
+    load_pixels,
+    luminance,
+)
+from gpu_tonemap.primitives.measure import Moments, jittered_rows
+from gpu_tonemap.primitives.thumbnail import cell_starts
+
+# As in kernels/grid.cu.
+_MOST_LEVELS = 256
+_PARTS = 1024
+
+_LINES_PER_CELL = 12
+_LEVELS_PER_SIGMA = 2
+_STOPS_BELOW, _STOPS_ABOVE = 16, 24  # how far the levels may reach from the log average
+# The weight of a pixel in its own base, in cells. One that is like no other around it is its own base.
+_OWN_WEIGHT = 2e-5
+
+
+class Grid(NamedTuple):
+    """Values at the centres of cells that cover the picture, for log2 luminances `low`, `low` + `step`, …"""
+
+    values: Array  # rows × columns × levels
+    low: float
+    step: float
+
+    @property
+    def rows(self) -> int:
+        return self.values.shape[0]
+
+    @property
+    def columns(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def levels(self) -> int:
+        return self.values.shape[2]
+
+    @property
+    def stops(self) -> np.ndarray:
+        """The log2 luminance of each level."""
+        return (self.low + self.step * np.arange(self.levels)).astype(np.float32)
+
+
+class Layers(NamedTuple):
+    """An image's base layer, on the host. The detail is what a pixel's log2 luminance has above its base."""
+
+    base: Grid  # log2 luminance
+    shares: np.ndarray  # of the lit pixels, at each node; an image without light has them all at luminance 1
+
+    def base_percentiles(self, *percents: float) -> np.ndarray:
+        """The log2 luminances below which these shares of the base layer lie."""
+        used = np.flatnonzero(self.shares > 0)
+        base, shares = self.base.values.take(used), self.shares.take(used)
+        order = base.argsort()
+        below = shares[order].cumsum(dtype=np.float64) - shares[order] / 2
+        return np.interp(np.divide(percents, 100), below, base[order])
+
+
+def _cells(image: Pixels, grid: Grid) -> list[np.ndarray]:
+    """The image's rows that are counted, where each row of cells starts among them, and each column."""
+    lines = jittered_rows(min(grid.rows * _LINES_PER_CELL, image.height), image.height)
+    tops, lefts = cell_starts(grid.rows, len(lines)), cell_starts(grid.columns, image.width)
+    return [indices.astype(np.int32) for indices in (lines, tops, lefts)]
+
+
+def _count_kernel(backend: KernelBackend, image: Pixels, grid: Grid) -> None:
+    rows, columns, levels = grid.values.shape
+    backend.launch(
+        "cell_histograms",
+        *(
+            rows,
+            columns,
+            image,
+            *_cells(image, grid),
+            rows,
+            columns,
+            levels,
+            grid.low,
+            grid.step,
+            grid.values,
+        ),
+        cost=_LINES_PER_CELL * image.width / columns,
+        block=(128, 1),
+        grid=(columns, rows),
+    )
+
+
+@primitive(_count_kernel)
+def _count(image: Pixels, grid: Grid) -> None:
+    """Fill the grid with each cell's histogram, in which a pixel is split between the two nearest levels."""
+    lines, tops, lefts = _cells(image, grid)
+    size = grid.columns * grid.levels
+    first_node = np.repeat(np.arange(grid.columns) * grid.levels, np.diff(lefts))
+    for row in range(grid.rows):
+        light = luminance(load_measured(image.reduced_to(image.data[lines[tops[row] : tops[row + 1]]]))[0])
+        place = (np.log2(np.maximum(light, DARKEST)) - grid.low) / grid.step
+        counts = (light > DARKEST) & (place >= 1) & (place <= grid.levels - 2)
+        level, parts = np.divmod((place[counts] * _PARTS + 0.5).astype(np.intp), _PARTS)
+        node = np.broadcast_to(first_node, counts.shape)[counts] + level
+        tally = np.bincount(node, _PARTS - parts, size) + np.bincount(node + 1, parts, size)
+        grid.values[row] = tally.reshape(grid.columns, grid.levels) / _PARTS
+
+
+def _blur_kernel(backend: KernelBackend, grid: Grid, taps: np.ndarray) -> Array:
+    blurred = backend.empty(grid.values.shape)
+    values = grid, taps, len(taps) // 2, blurred
+    backend.launch("blur_cells", grid.rows * grid.columns, grid.levels, *values, block=(32, 8))
+    return blurred
+
+
+@primitive(_blur_kernel)
+def _blur_cells(grid: Grid, taps: np.ndarray) -> Array:
+    from scipy.ndimage import correlate1d
+
+    return correlate1d(correlate1d(grid.values, taps, 0, mode="constant"), taps, 1, mode="constant")
+
+
+def decompose(
+    backend: Backend,
+    image: Pixels,
+    moments: Moments,
+    cells: tuple[int, int],
+    sigma_space: float,
+    sigma_range: float,
+) -> Layers:
+    """The bilateral filter on rows × columns `cells`, which should be about `sigma_space` wide.
+
+    The standard deviations are `sigma_space`, as a share of the long side, and `sigma_range`, in stops.
+    """
+    # One level lies at the log average, so that the grid moves with the exposure.
+    middle = math.log2(moments.log_average)
+    step = max(sigma_range / _LEVELS_PER_SIGMA, (_STOPS_BELOW + _STOPS_ABOVE) / (_MOST_LEVELS - 5))
+    below = int(min(max(middle - math.log2(moments.minimum), 0), _STOPS_BELOW) / step) + 2
+    above = int(min(max(math.log2(moments.maximum) - middle, 0), _STOPS_ABOVE) / step) + 2
+    counts = Grid(backend.empty((*cells, below + 1 + above)), middle - below * step, step)
+    _count(backend, image, counts)
+
+    across = gaussian_taps(sigma_in_cells(sigma_space, max(cells), max(image.height, image.width)))
+    nearby = _blur_cells(backend, counts, across).reshape(-1, counts.levels)
+    # Splitting a pixel between levels and interpolating between them add a variance of 1/3 of a level.
+    alike = gaussian_taps(math.sqrt(max((sigma_range / step) ** 2 - 1 / 3, 0)), deviations=4)
+    distances = (np.arange(len(alike), dtype=np.float32) - len(alike) // 2) * np.float32(step)
+    weight, pull = (
+        backend.download(convolve(backend, nearby, taps[None])).reshape(counts.values.shape)
+        for taps in (alike, alike * distances)
+    )
+
+    shares = backend.download(counts.values)
+    if not shares.any():
+        shares[..., below] = 1
+    total = float(shares.sum())
+    weight += _OWN_WEIGHT * total / (counts.rows * counts.columns)
+    return Layers(counts._replace(values=counts.stops + pull / weight), shares * (1 / total))
+
+
+def slice_grid(grid: Grid, image: Pixels, stops: np.ndarray) -> np.ndarray:
+    """A grid on the host, interpolated at the places of the pixels and at `stops`, their log2 luminance."""
+    y, x = full_positions(image)
+    top, bottom, down = between_cells(y, image.full_height, grid.rows)
+    left, right, across = between_cells(x, image.full_width, grid.columns)
+    nodes = grid.values[top] + (grid.values[bottom] - grid.values[top]) * down[:, None, None]
+    place = np.clip((stops - grid.low) / grid.step, 0, grid.levels - 1)
+    level = np.minimum(np.floor(place), grid.levels - 2)
+    first_column = level.astype(np.intp) + np.arange(image.height)[:, None] * nodes[0].size
+
+    def in_column(column: np.ndarray) -> np.ndarray:
+        at = first_column + column * grid.levels
+        lower = nodes.take(at)
+        return lower + (nodes.take(at + 1) - lower) * (place - level)
+
+    first = in_column(left)
+    return first + (in_column(right) - first) * across
+
+
+def _apply_kernel(backend: KernelBackend, image: Pixels, gains: Grid, finish: Finish, out: Array) -> None:
+    backend.launch("apply_grid", image.height, image.width, image, gains, finish, target(out), cost=2)
+
+
+@primitive(_apply_kernel)
+def apply_grid(image: Pixels, gains: Grid, finish: Finish, out: Array) -> None:
+    """Multiply each pixel by 2 to the power of the grid's value there."""
+    for rows, band in bands(image):
+        colour = load_pixels(band)
+        stops = np.log2(np.maximum(luminance(colour), DARKEST))
+        gain = np.exp2(np.minimum(slice_grid(gains, band, stops), 20 - stops))
+        store_display(band, finish, out[rows], colour * gain)
