@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 from gpu_tonemap.errors import Error
 
 if TYPE_CHECKING:
-    from gpu_tonemap import filters, metrics
+    from gpu_tonemap import display, filters, metrics
     from gpu_tonemap.compute import backends
+    from gpu_tonemap.display.expansion import expand
+    from gpu_tonemap.display.modulation import dual_modulation
     from gpu_tonemap.io import read, write
     from gpu_tonemap.mappers.driver import analyse, tonemap
     from gpu_tonemap.mappers.registry import operators
@@ -19,6 +21,9 @@ __all__ = [
     "Error",
     "analyse",
     "backends",
+    "display",
+    "dual_modulation",
+    "expand",
     "filters",
     "metrics",
     "operators",
@@ -32,6 +37,9 @@ __all__ = [
 _HOMES = {
     "analyse": "gpu_tonemap.mappers.driver",
     "backends": "gpu_tonemap.compute",
+    "display": None,
+    "dual_modulation": "gpu_tonemap.display.modulation",
+    "expand": "gpu_tonemap.display.expansion",
     "filters": None,
     "metrics": None,
     "operators": "gpu_tonemap.mappers.registry",

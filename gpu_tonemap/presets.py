@@ -8,7 +8,7 @@ from typing import Any
 from gpu_tonemap.errors import InputError, printable, unknown
 from gpu_tonemap.io.atomic import atomic_output
 from gpu_tonemap.io.source import PathLike
-from gpu_tonemap.io.text import read_toml
+from gpu_tonemap.io.text import read_versioned
 from gpu_tonemap.mappers.registry import find
 from gpu_tonemap.parameters import Parameter, resolve
 
@@ -19,22 +19,13 @@ _AUTOMATIC = "auto"  # TOML has no null
 
 def load_preset(path: PathLike) -> tuple[str, dict[str, Any]]:
     """The operator's name and the parameters that the file sets, checked."""
-    table = read_toml(path)
-    try:
-        return _interpret(table, Path(path).parent)
-    except InputError as error:
-        raise InputError(f"{printable(path)}: {error}") from None
+    return read_versioned(path, "preset", VERSION, lambda table: _interpret(table, Path(path).parent))
 
 
 def _interpret(table: dict[str, Any], folder: Path) -> tuple[str, dict[str, Any]]:
-    version = table.get("version")
-    if type(version) is int and version > VERSION:
-        raise InputError(f"is a preset of version {version}, which needs a newer gpu-tonemap")
     for key in table:
         if key not in _KEYS:
             raise InputError(f"{unknown('key', key, _KEYS)}. Settings go below the line [parameters]")
-    if type(version) is not int or version != VERSION:
-        raise InputError(f"a preset needs the line `version = {VERSION}`")
     if "operator" not in table:
         raise InputError('a preset needs a line such as `operator = "drago"`')
     operator, given = find(table["operator"]), table.get("parameters", {})

@@ -1,10 +1,13 @@
 """The one place where text files are decoded, however an editor or a spreadsheet saved them."""
 
 import codecs
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from gpu_tonemap.errors import InputError, printable
 from gpu_tonemap.io.source import PathLike, open_input
+
+T = TypeVar("T")
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -46,6 +49,23 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{printable(path)}: is not valid TOML: {printable(error)}") from None
+
+
+def read_versioned(path: PathLike, kind: str, version: int, interpret: Callable[[dict[str, Any]], T]) -> T:
+    """What `interpret` makes of a TOML file of ours, given its table without `version`.
+
+    `kind` names the format. Every `InputError` names the file.
+    """
+    table = read_toml(path)
+    try:
+        found = table.pop("version", None)
+        if type(found) is int and found > version:
+            raise InputError(f"is a {kind} of version {found}, which needs a newer gpu-tonemap")
+        if type(found) is not int or found != version:
+            raise InputError(f"a {kind} needs the line `version = {version}`")
+        return interpret(table)
+    except InputError as error:
+        raise InputError(f"{printable(path)}: {error}") from None
 
 
 def _encoding(data: bytes) -> str:

@@ -56,6 +56,14 @@ def load_measured(image: Pixels) -> tuple[np.ndarray, float]:
     return np.where(infinite.any(axis=0), 0, colour), float(colour.max())
 
 
+def over_black(image: Pixels, colour: np.ndarray) -> np.ndarray:
+    """Back from the straight colour that `load_pixels` gives to the light that a pixel adds to black."""
+    if image.channels != 4:
+        return colour
+    alpha = load_alpha(image)
+    return colour * (alpha if image.data.dtype.kind == "u" else np.where(alpha >= LEAST_ALPHA, alpha, 1))
+
+
 def weigh(colour: np.ndarray, weights: np.ndarray) -> np.ndarray:
     red, green, blue = map(float, weights)
     return red * colour[0] + green * colour[1] + blue * colour[2]

@@ -1,0 +1,7 @@
+"""What goes with `gt.expand` and `gt.dual_modulation`; see docs/hdr-displays.md."""
+
+from gpu_tonemap.display.highlights import Highlights, find_highlights
+from gpu_tonemap.display.modulation import Modulation
+from gpu_tonemap.display.profile import Profile, load_profile
+
+__all__ = ["Highlights", "Modulation", "Profile", "find_highlights", "load_profile"]
