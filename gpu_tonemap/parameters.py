@@ -1,10 +1,11 @@
 """A parameter is declared once; validation, help, sliders, presets and the reference all read that."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,18 @@ _TRUTH = {
 }
 
 
+# Besides an array or a file's name, an image parameter takes these: the built-in scene's image, and a prefix
+# for a layer of the input file.
+BUILT_IN, LAYER = "builtin", "layer:"
+
+
+class Layer(NamedTuple):
+    """A layer of a file, as the value of an image parameter."""
+
+    path: str
+    name: str
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One setting. A default of None means that the method works the value out, or does without."""
@@ -37,8 +50,13 @@ class Parameter:
 
     def check(self, value: Any) -> Any:
         """`value` in its plain Python type, or an InputError that names the nearest valid one."""
-        if (value is None and self.default is None) or self.type == "image":
+        if value is None and self.default is None:
             return value
+        if self.type == "image":
+            if isinstance(value, Real | np.bool_) or (isinstance(value, str) and value in ("", LAYER)):
+                forms = f"an array, a file, {LAYER}NAME or {BUILT_IN}"
+                raise InputError(f"{self.name} must be an image ({forms}), not {value!r}")
+            return os.fsdecode(value) if isinstance(value, os.PathLike | bytes) else value
         if self.type == "choice":
             if not isinstance(value, str) or value not in self.choices:
                 raise unknown(self.name, value, self.choices)
@@ -63,10 +81,10 @@ class Parameter:
     def parse(self, text: str) -> Any:
         """The value that `text` stands for on a command line. An image stays the name of its file."""
         word = text.strip().lower()
-        if self.type == "image":
-            return text
         if self.default is None and word in ("auto", "none"):
             return None
+        if self.type == "image":
+            return self.check(text)
         if self.type == "choice":
             return self.check(word)
         if self.type == "bool":
@@ -94,6 +112,21 @@ def choice(name: str, choices: Iterable[str], help: str) -> Parameter:
     """The first choice is the default."""
     choices = tuple(choices)
     return Parameter(name, "choice", choices[0], help, choices=choices)
+
+
+def image(name: str, help: str) -> Parameter:
+    """A second image beside the input. It has no slider, and a preset holds only its text forms."""
+    return Parameter(name, "image", None, help)
+
+
+def bind_layers(values: Mapping[str, Any], path: str | os.PathLike[str]) -> dict[str, Any]:
+    """`values` for the input file `path`: each "layer:NAME" becomes that layer of it."""
+    return {
+        name: Layer(os.fspath(path), value.removeprefix(LAYER))
+        if isinstance(value, str) and value.startswith(LAYER)
+        else value
+        for name, value in values.items()
+    }
 
 
 def resolve(declared: Mapping[str, Parameter], given: Mapping[str, Any], owner: str) -> dict[str, Any]:

@@ -1,8 +1,11 @@
 """The luminance definitions of Meylan's chapter 4, as weights of red, green and blue."""
 
+import math
+
 import numpy as np
 
 from gpu_tonemap.colour import LUMINANCE
+from gpu_tonemap.primitives.meylan import log_encode
 
 YUV = np.array([0.299, 0.587, 0.114])
 _FIXED = {"yuv": YUV, "lab": LUMINANCE, "g": np.array([0.0, 1.0, 0.0])}
@@ -24,3 +27,9 @@ def luminance_weights(definition: str, colour: np.ndarray, white: float) -> np.n
     if definition == "pca":
         return principal_weights(np.minimum(colour, white) * (1 / white))
     return _FIXED[definition]
+
+
+def key_exponent(relative: np.ndarray) -> float:
+    """1/γ of (3.1), from luminances relative to white: 1, or less for a low-key image."""
+    key = math.log(100) * float(log_encode(relative).mean())
+    return min(1, key / 6 + 2 / 3)

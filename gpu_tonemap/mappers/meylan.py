@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_tonemap.compute import Array, Backend, Pixels
 from gpu_tonemap.mappers.fit import Fit
-from gpu_tonemap.mappers.luminance import luminance_weights
+from gpu_tonemap.mappers.luminance import key_exponent, luminance_weights
 from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.scene import Scene, percentiles
 from gpu_tonemap.parameters import choice, number, whole
@@ -34,8 +34,7 @@ def _adapt_globally(scene: Scene, definition: str, white_percentile: float) -> R
     white = 2 ** scene.steady("white", math.log2(white))
     weights = scene.steady("weights", luminance_weights(definition, colour, white))
     fit = Retinex(None, weights, definition == "lab", 1 / white, 1)
-    key = math.log(100) * float(log_encode(_relative_luminance(colour, fit)).mean())
-    return fit._replace(exponent=scene.steady("exponent", min(1, key / 6 + 2 / 3)))
+    return fit._replace(exponent=scene.steady("exponent", key_exponent(_relative_luminance(colour, fit))))
 
 
 @register(

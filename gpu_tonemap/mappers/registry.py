@@ -18,6 +18,14 @@ DEFAULT = "meylan"
 _MODULES = (
     "meylan",
     "drago",
+    "reinhard",
+    "display_curves",
+    "simple",
+    "scale_factors",
+    "interval",
+    "incident",
+    "ferwerda",
+    "ward_larson",
     "bilateral",
 )
 

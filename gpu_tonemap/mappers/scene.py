@@ -69,6 +69,13 @@ class Scene:
         """
         return value
 
+    def adapted(self, name: str, target: T, follow: Callable[[T, T, float], T]) -> T:
+        """Marks a state with a time course of its own. For a single image this returns `target`.
+
+        From its second frame on, a sequence returns `follow(previous, target, seconds since that frame)`.
+        """
+        return target
+
     @property
     def pixels(self) -> Pixels:
         """The whole image, ready to be rendered."""

@@ -1,0 +1,149 @@
+// The apply passes of global operators that treat each channel, where curve.cu treats luminance.
+// Each struct is filled from the class of the same name in gpu_tonemap/primitives/channels.py.
+#include "finish.cuh"
+#include "table.cuh"
+
+struct Line {
+    float gain;
+    float offset;
+    float top;
+};
+
+KERNEL(apply_line, Image in, Line line, Finish finish, Image out) {
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        load_run(in, y, first, run);
+        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], clamp(v * line.gain + line.offset, 0.f, line.top));
+        store_display(in, finish, out, y, first, run);
+    }
+}
+
+struct Rational {
+    float gain;
+    float top;
+    float above[2];
+    float below[3];
+};
+
+INLINE Float evaluate(const Rational& curve, Float v) {
+    v = minimum(v * curve.gain, curve.top);
+    return (curve.above[0] * v + curve.above[1]) * v / ((curve.below[0] * v + curve.below[1]) * v + curve.below[2]);
+}
+
+KERNEL(apply_rational, Image in, Rational curve, Finish finish, Image out) {
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        load_run(in, y, first, run);
+        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], evaluate(curve, v));
+        store_display(in, finish, out, y, first, run);
+    }
+}
+
+KERNEL(apply_channel_curve, Image in, Table table, Finish finish, Image out) {
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        load_run(in, y, first, run);
+        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], look_up(table, v));
+        store_display(in, finish, out, y, first, run);
+    }
+}
+
+// Keeps sums and products of exposed colour finite. Every curve here is flat long before.
+constexpr float MOST_EXPOSED = 1e12f;
+
+INLINE Rgb expose(Rgb c, float gain) { return EACH_CHANNEL(c, minimum(v * gain, MOST_EXPOSED)); }
+INLINE Rgb transform(Rgb c, const float* rows) { return {weigh(c, rows), weigh(c, rows + 3), weigh(c, rows + 6)}; }
+
+struct Agx {
+    float gain;
+    float inset[9];
+    float outset[9];
+    float lowest;
+    float stops;
+    float sigmoid[7];
+};
+
+INLINE Float sigmoid(const Agx& agx, Float place) {
+    Float p = splat(agx.sigmoid[0]);
+    for (int k = 1; k < 7; ++k) p = p * place + agx.sigmoid[k];
+    return p;
+}
+
+KERNEL(apply_agx, Image in, Agx agx, Finish finish, Image out) {
+    const float per_stop = 1.f / agx.stops, start = -agx.lowest * per_stop;
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        load_run(in, y, first, run);
+        FOR_RUN(i, x, first, in.width) run[i] = transform(expose(run[i], agx.gain), agx.inset);
+        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], clamp(fast_log2(v) * per_stop + start, 0.f, 1.f));
+        FOR_RUN(i, x, first, in.width)
+            run[i] = EACH_CHANNEL(transform(EACH_CHANNEL(run[i], sigmoid(agx, v)), agx.outset), clamp(v, 0.f, 1.f));
+        store_encoded(in, finish, out, y, first, run);
+    }
+}
+
+struct Neutral {
+    float gain;
+    float knee;
+    float desaturation;
+};
+
+KERNEL(apply_neutral, Image in, Neutral neutral, Finish finish, Image out) {
+    const float room = 1.f - neutral.knee;
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        load_run(in, y, first, run);
+        FOR_RUN(i, x, first, in.width) {
+            Rgb c = expose(run[i], neutral.gain);
+            Float least = minimum(smallest(c), 0.08f);
+            c = c - least * (1.f - 6.25f * least);
+            if (any_lane(largest(c) > neutral.knee)) {
+                Float peak = maximum(largest(c), neutral.knee);
+                Float lowered = 1.f - room * room / (peak + (room - neutral.knee));
+                Float kept = 1.f / (peak * (neutral.desaturation * (peak - lowered) + 1.f));
+                c = c * (lowered * kept) + lowered * maximum(1.f - peak * kept, 0.f);
+            }
+            run[i] = c;
+        }
+        store_display(in, finish, out, y, first, run);
+    }
+}
+
+struct Receptor {
+    float gain;
+    float own;
+    float luminous;
+    float ambient[3];
+    float exponent;
+    float strength;
+    float black;
+    float scale;
+};
+
+INLINE Float semisaturation(const Receptor& cell, Float adaptation) {
+    return cell.strength * fast_exp2(fast_log2(maximum(adaptation, 1e-20f)) * cell.exponent);
+}
+
+INLINE Float respond(const Receptor& cell, Float v, Float half) {
+    return maximum((v / (v + half) - cell.black) * cell.scale, 0.f);
+}
+
+KERNEL(apply_receptor, Image in, Receptor cell, Finish finish, Image out) {
+    const bool alike = cell.own == 0.f && cell.ambient[0] == cell.ambient[1] && cell.ambient[1] == cell.ambient[2];
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN], halves[RUN];
+        load_run(in, y, first, run);
+        FOR_RUN(i, x, first, in.width) {
+            Rgb c = run[i] = expose(run[i], cell.gain);
+            Float light = luminance(c) * cell.luminous;
+            Float red = semisaturation(cell, c.r * cell.own + light + cell.ambient[0]);
+            halves[i].r = red;
+            halves[i].g = alike ? red : semisaturation(cell, c.g * cell.own + light + cell.ambient[1]);
+            halves[i].b = alike ? red : semisaturation(cell, c.b * cell.own + light + cell.ambient[2]);
+        }
+        FOR_RUN(i, x, first, in.width)
+            run[i] = {respond(cell, run[i].r, halves[i].r), respond(cell, run[i].g, halves[i].g),
+                      respond(cell, run[i].b, halves[i].b)};
+        store_display(in, finish, out, y, first, run);
+    }
+}

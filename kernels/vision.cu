@@ -1,0 +1,139 @@
+// The apply passes of the models of human vision, and the pyramid from which they take their blur.
+// Each struct is filled from the class of the same name in gpu_tonemap/primitives/vision.py.
+#include "finish.cuh"
+#include "plane.cuh"
+#include "table.cuh"
+
+INLINE Rgb operator+(Rgb a, Rgb b) { return {a.r + b.r, a.g + b.g, a.b + b.b}; }
+
+// The filter 1 3 3 1 down the columns, for output row `row`.
+INLINE Rgb filter_down(const Image& image, int row, int x) {
+    Rgb outer = load_pixels(image, maximum(2 * row - 1, 0), x) +
+                load_pixels(image, minimum(2 * row + 2, image.height - 1), x);
+    Rgb inner = load_pixels(image, 2 * row, x) + load_pixels(image, minimum(2 * row + 1, image.height - 1), x);
+    return outer * splat(1.f / 64) + inner * splat(3.f / 64);
+}
+
+// Three planes of half the size, rounded up. The border repeats.
+KERNEL(halve_colour, Image image, float* planes) {
+    const int rows = (image.height + 1) / 2, columns = (image.width + 1) / 2;
+    const long long plane_size = (long long)rows * columns;
+#ifdef __CUDACC__
+    // A block is one row of TILE threads, which share the columns that they have filtered.
+    constexpr int TILE = 128;
+    __shared__ float line[3][2 * TILE + 2];
+    const int left = blockIdx.x * TILE, column = left + threadIdx.x;
+    for (int row = blockIdx.y; row < rows; row += gridDim.y) {
+        for (int i = threadIdx.x; i < 2 * TILE + 2; i += TILE) {
+            Rgb c = filter_down(image, row, minimum(maximum(2 * left + i - 1, 0), image.width - 1));
+            line[0][i] = c.r, line[1][i] = c.g, line[2][i] = c.b;
+        }
+        __syncthreads();
+        for (int channel = 0; channel < 3 && column < columns; ++channel) {
+            const float* from = &line[channel][2 * threadIdx.x];
+            planes[channel * plane_size + (long long)row * columns + column] =
+                from[0] + from[3] + 3.f * (from[1] + from[2]);
+        }
+        __syncthreads();
+    }
+#else
+    const int stride = image.width + LANES + 3;
+    std::vector<float> lines(3 * size_t(stride));
+    FOR_ROWS(row, rows) {
+        FOR_LANES(x, image.width) {
+            Rgb c = filter_down(image, row, x);
+            store(&lines[1 + x], c.r);
+            store(&lines[stride + 1 + x], c.g);
+            store(&lines[2 * stride + 1 + x], c.b);
+        }
+        for (int channel = 0; channel < 3; ++channel) {
+            float* line = &lines[channel * stride];
+            float* to = planes + channel * plane_size + (long long)row * columns;
+            line[0] = line[1];
+            line[image.width + 1] = line[image.width + 2] = line[image.width];
+#pragma omp simd
+            for (int i = 0; i < columns; ++i)
+                to[i] = line[2 * i] + line[2 * i + 3] + 3.f * (line[2 * i + 1] + line[2 * i + 2]);
+        }
+    }
+#endif
+}
+
+struct Blur {
+    const float* pyramid;
+    int levels;
+    Plane depth;
+};
+
+INLINE Rgb upsample_colour(const float* planes, int width, int height, const Spot& spot) {
+    const long long size = (long long)width * height;
+    return {upsample(Plane{planes, width, height}, spot), upsample(Plane{planes + size, width, height}, spot),
+            upsample(Plane{planes + 2 * size, width, height}, spot)};
+}
+
+// Loads a run, and blends each pixel from the two levels between which its depth lies.
+INLINE void load_blurred(const Image& in, const Blur& blur, int y, int first, Rgb* run) {
+    load_run(in, y, first, run);
+    if (blur.levels == 0) return;
+    Float depths[RUN];
+    const bool even = blur.depth.width == 1 && blur.depth.height == 1;
+    FOR_RUN(i, x, first, in.width) {
+        depths[i] = even ? splat(blur.depth.data[0]) : upsample(blur.depth, in, y, x);
+        run[i] = run[i] * maximum(1.f - depths[i], 0.f);
+    }
+    const float* planes = blur.pyramid;
+    int width = int(in.full_width), height = int(in.full_height);
+    Image padded = in;
+    for (int level = 1; level <= blur.levels; ++level, planes += 3LL * width * height) {
+        // Rounding up lets a level reach past the picture.
+        width = (width + 1) / 2, height = (height + 1) / 2;
+        padded.full_width = float(width) * (1 << level), padded.full_height = float(height) * (1 << level);
+        FOR_RUN(i, x, first, in.width) {
+            Float share = maximum(1.f - absolute(depths[i] - float(level)), 0.f);
+            if (any_lane(share > 0.f))
+                run[i] = run[i] + upsample_colour(planes, width, height, locate(padded, y, x, width, height)) * share;
+        }
+    }
+}
+
+struct Retina {
+    Blur blur;
+    float cones;
+    float rods[3];
+};
+
+KERNEL(apply_retina, Image in, Retina retina, Finish finish, Image out) {
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        load_blurred(in, retina.blur, y, first, run);
+        FOR_RUN(i, x, first, in.width)
+            run[i] = EACH_CHANNEL(run[i] * splat(retina.cones) + weigh(run[i], retina.rods), minimum(v, 1e6f));
+        store_display(in, finish, out, y, first, run);
+    }
+}
+
+struct Glare {
+    Blur blur;
+    float clear;
+    const float* veil;
+    int rows;
+    int columns;
+    Table table;
+};
+
+KERNEL(apply_glare, Image in, Glare glare, Finish finish, Image out) {
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        load_blurred(in, glare.blur, y, first, run);
+        if (glare.clear < 1.f)
+            FOR_RUN(i, x, first, in.width) {
+                Spot spot = locate(in, y, x, glare.columns, glare.rows);
+                run[i] = run[i] * splat(glare.clear) + upsample_colour(glare.veil, glare.columns, glare.rows, spot);
+            }
+        FOR_RUN(i, x, first, in.width) {
+            Float light = luminance(run[i]);
+            run[i] = with_luminance(run[i], light, look_up(glare.table, light));
+        }
+        store_display(in, finish, out, y, first, run);
+    }
+}
