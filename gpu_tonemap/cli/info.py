@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from contextlib import redirect_stdout
 from typing import Any
 
 from gpu_tonemap.errors import Error, printable
@@ -37,7 +38,9 @@ def _facts(path: str, layer: str | None, max_pixels: float | None) -> dict[str, 
     from gpu_tonemap.io import load
     from gpu_tonemap.io.statistics import measure
 
-    picture = load(path, layer=layer, max_pixels=max_pixels)
+    # The OpenEXR library prints about damaged pixels, which must not end up among the JSON.
+    with redirect_stdout(sys.stderr):
+        picture = load(path, layer=layer, max_pixels=max_pixels)
     header = {name: value for name, value in vars(picture).items() if name not in ("pixels", "exif")}
     return {"version": JSON_VERSION, "file": path, **header, **measure(picture.pixels)}
 

@@ -1,11 +1,11 @@
-"""AVIF, through libavif: ordinary, PQ and HLG."""
+"""AVIF, through libavif: ordinary, PQ and HLG. Of an animation, the still picture is read."""
 
 import struct
 from typing import BinaryIO
 
 import numpy as np
 
-from gpu_tonemap.io import boxes, encoding, exif, heif, icc
+from gpu_tonemap.io import av1_header, boxes, encoding, exif, heif, icc
 from gpu_tonemap.io.encoding import CICP_HLG, CICP_PQ, CICP_REC2020, CICP_SRGB
 from gpu_tonemap.io.samples import Output, rescale, split
 from gpu_tonemap.io.stored import RefusalError, Source, Stored
@@ -24,6 +24,10 @@ def parse(source: Source) -> Stored:
         raise RefusalError("its header gives no size or no depth")
     full_width, full_height = struct.unpack_from(">4xII", properties[b"ispe"])
     source.check_size(full_width, full_height)
+    sequence = av1_header.read(items.content(source.data, tiles[0] if tiles else items.primary))
+    # libavif would stretch a small picture to any size.
+    if full_width * full_height > sequence.width * sequence.height * max(len(tiles), 1):
+        raise RefusalError(f"it is damaged: its pixels do not fill {full_width}×{full_height}")
     left, top, width, height = _crop(properties.get(b"clap"), full_width, full_height)
     (flags,) = struct.unpack_from("2xB", properties[b"av1C"])
     depth = 12 if flags & 0x20 else 10 if flags & 0x40 else 8
@@ -33,14 +37,16 @@ def parse(source: Source) -> Stored:
     def decode(_: bool) -> np.ndarray:
         import imagecodecs
 
-        pixels = imagecodecs.avif_decode(source.read(), index=0)[top : top + height, left : left + width]
+        # Under this brand libavif ignores an animation, with which imagecodecs overruns its buffer.
+        still = source.data[:8] + b"avif" + source.read(12)
+        pixels = imagecodecs.avif_decode(still)[top : top + height, left : left + width]
         return pixels if pixels.dtype == np.uint8 else rescale(pixels, depth, 16)
 
     return Stored(
         width=width,
         height=height,
         samples=f"{depth} bit",
-        encoding=_encoding({content[:4]: content[4:] for kind, content in listed if kind == b"colr"}),
+        encoding=_encoding(listed, sequence),
         decode=decode,
         has_alpha=any(kind == b"auxl" and _is_alpha(items, origin) for kind, origin in attached),
         exif=boxes.exif_of(items.content(source.data, camera[0])) if camera else None,
@@ -52,8 +58,11 @@ def _is_alpha(items: heif.Items, item: int) -> bool:
     return b"alpha" in dict(items.properties.get(item, [])).get(b"auxC", b"")
 
 
-def _encoding(colours: dict[bytes, bytes]) -> encoding.Encoding:
-    primaries, transfer = struct.unpack_from(">HH", colours.get(b"nclx", b"\0\2\0\2"))
+def _encoding(properties: list[tuple[bytes, bytes]], sequence: av1_header.Sequence) -> encoding.Encoding:
+    colours = {content[:4]: content[4:] for kind, content in properties if kind == b"colr"}
+    primaries, transfer = sequence.primaries, sequence.transfer
+    if b"nclx" in colours:
+        primaries, transfer = struct.unpack_from(">HH", colours[b"nclx"])
     profile = colours.get(b"prof") or colours.get(b"rICC")
     if profile and transfer not in (CICP_PQ, CICP_HLG):
         return icc.encoding(profile)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -121,7 +121,7 @@ def unit(samples: np.ndarray) -> np.ndarray:
     if samples.dtype.kind == "u":
         return samples.astype(np.float32) / np.float32(np.iinfo(samples.dtype).max)
     if samples.dtype == np.float16:
-        return _table(None, np.dtype(np.float16)).take(samples.view(np.uint16), mode="wrap")
+        return half_values().take(samples.view(np.uint16), mode="wrap")
     if samples.dtype.itemsize > 4:
         largest = np.finfo(np.float32).max
         samples = np.where(np.isfinite(samples), np.clip(samples, -largest, largest), samples)
@@ -146,9 +146,13 @@ def _apply(curve: Curve, samples: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def _table(curve: Curve | None, dtype: np.dtype) -> np.ndarray:
-    """The light of every code of an integer type; without a curve, the value of every half."""
-    if curve is None:
-        with np.errstate(invalid="ignore"):
-            return np.arange(65536, dtype=np.uint16).view(dtype).astype(np.float32)
+def _table(curve: Curve, dtype: np.dtype) -> np.ndarray:
+    """The light of every code of an integer type."""
     return curve(np.linspace(0, 1, np.iinfo(dtype).max + 1)).astype(np.float32)
+
+
+@cache
+def half_values() -> np.ndarray:
+    """The value of every half float, by its bits. Looking it up is faster than NumPy's conversion."""
+    with np.errstate(invalid="ignore"):
+        return np.arange(65536, dtype=np.uint16).view(np.float16).astype(np.float32)

@@ -5,7 +5,6 @@ header claims. So the structure is checked here first (after "OpenEXR File Layou
 """
 
 import struct
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,8 +35,7 @@ class Channel(NamedTuple):
     y_sampling: int
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     attributes: dict[str, Any]
     channels: dict[str, Channel]
 
@@ -144,9 +142,8 @@ def _check_chunks(data: Bytes, at: int, part: Part, is_tiled: bool, *, is_multip
         raise RefusalError("the file is incomplete: the program that wrote it did not finish")
     size_at = int(offsets.max()) + 4 * is_multipart + (16 if is_tiled else 4)
     sizes = struct.Struct("<QQ8x" if part.is_deep else "<I")
-    if size_at + sizes.size > len(data) or size_at + sizes.size + sum(sizes.unpack_from(data, size_at)) > len(
-        data
-    ):
+    room = len(data) - size_at - sizes.size
+    if room < 0 or sum(sizes.unpack_from(data, size_at)) > room:
         raise truncated()
     return end
 

@@ -1,6 +1,6 @@
 """Which channels of an OpenEXR file make up a picture, and which picture is meant when none is named."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpu_tonemap.errors import unknown
 from gpu_tonemap.io.exr_header import Part
@@ -10,8 +10,7 @@ _SYNONYMS = {"RED": "R", "GREEN": "G", "BLUE": "B", "ALPHA": "A"}
 _BEAUTY = ("combined", "rgba", "rgb", "beauty", "c", "ci", "color", "colour", "finalimage", "image", "main")
 
 
-@dataclass(frozen=True)
-class Layer:
+class Layer(NamedTuple):
     name: str
     part: int
     colour: tuple[str | None, ...]  # one channel, or three of which some may be missing
@@ -51,11 +50,8 @@ def _pictures(group: dict[str, str], name: str) -> list[tuple[str, tuple[str | N
         roles, kind = (lone,), "luminance" if lone in ("Y", "R", "G", "B") else "data"
     colour = tuple(group.get(role) for role in roles)
     alpha = None if roles == ("A",) else group.get("A")
-    name = (
-        name or "".join(role for role in roles if role in group)
-        if len(roles) > 1
-        else name or group[roles[0]]
-    )
+    if not name:
+        name = "".join(role for role in roles if role in group) if len(roles) > 1 else group[roles[0]]
     rest = [channel for channel in group.values() if channel not in (*colour, alpha)]
     return [(name, colour, alpha, kind), *((channel, (channel,), None, "data") for channel in rest)]
 

@@ -1,13 +1,12 @@
 """The table of formats. Each has a module with `parse(source) -> Stored` and, if written, `encode`."""
 
 import re
-from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     name: str
     module_name: str
     signature: bytes  # a pattern for the start of the file

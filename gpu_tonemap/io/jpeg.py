@@ -5,7 +5,7 @@ from typing import BinaryIO
 import numpy as np
 
 from gpu_tonemap import spaces
-from gpu_tonemap.io import exif, gain_map, icc, jpeg_stream
+from gpu_tonemap.io import exif, icc, jpeg_stream
 from gpu_tonemap.io.encoding import SRGB, from_gamma
 from gpu_tonemap.io.jpeg_stream import APP1, APP14
 from gpu_tonemap.io.samples import Output, split
@@ -13,6 +13,8 @@ from gpu_tonemap.io.stored import Source, Stored
 
 
 def parse(source: Source) -> Stored:
+    from gpu_tonemap.io import gain_map
+
     segments = jpeg_stream.read(source.data)
     jpeg_stream.check(source, segments)
     frame, profile, camera = segments.frame(), segments.profile(), segments.first(APP1, exif.PREFIX)
@@ -45,6 +47,8 @@ def encode(output: Output, file: BinaryIO) -> None:
     output.choose_depth(8, 8)
     output.limit_side(65_500)
     if output.hdr:
+        from gpu_tonemap.io import gain_map
+
         file.write(gain_map.encode(output))
     else:
         file.write(jpeg_stream.encode_picture(split(output.srgb(8, alpha=False))[0], output))

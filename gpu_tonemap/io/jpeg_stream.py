@@ -1,11 +1,11 @@
 """One JPEG stream, of which a file may hold several: its marker segments and its pixels."""
 
 import struct
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from gpu_tonemap.compute.threads import share_rows, thread_count
 from gpu_tonemap.io import exif, icc
 from gpu_tonemap.io.samples import Output, rescale
 from gpu_tonemap.io.stored import Bytes, RefusalError, Source, truncated
@@ -16,7 +16,8 @@ START, END = b"\xff\xd8", b"\xff\xd9"
 _QUALITY = 92
 _LONGEST_SEGMENT = 65_533
 _ICC = b"ICC_PROFILE\0"
-_SCAN = 0xDA
+_STRIP_PIXELS = 250_000
+_RESTART, _SCAN, _RESTART_INTERVAL = 0xD0, 0xDA, 0xDD
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 
 Segment = tuple[int, bytes]  # marker and content
@@ -30,8 +31,7 @@ class Frame(NamedTuple):
     channels: int
 
 
-@dataclass(frozen=True)
-class Segments:
+class Segments(NamedTuple):
     found: list[Segment]
     start: int
     scan: int  # where the coded pixels begin
@@ -90,12 +90,33 @@ def decode(source: Source, segments: Segments) -> np.ndarray:
 
 
 def encode(codes: np.ndarray, quality: int) -> bytes:
+    """Strips are coded on all cores, and joined as the restart intervals of one stream."""
     import imagecodecs
 
-    subsampling = "444" if quality >= 90 else "420"
-    return bytes(
-        imagecodecs.jpeg8_encode(np.ascontiguousarray(codes), level=quality, subsampling=subsampling)
-    )
+    subsampling, block = ("444", 8) if quality >= 90 else ("420", 16)
+    height, width, _ = codes.shape
+    rows = 16 * max(1, _STRIP_PIXELS // width // 16)
+    strips = [b""] * -(-height // rows)
+
+    def some(begin: int, end: int) -> None:
+        for n in range(begin, end):
+            strip = np.ascontiguousarray(codes[n * rows : (n + 1) * rows])
+            # Unoptimised, all strips have the same Huffman tables.
+            strips[n] = bytes(
+                imagecodecs.jpeg8_encode(strip, quality, subsampling=subsampling, optimize=False)
+            )
+
+    share_rows(some, len(strips), min(thread_count(), len(strips)))
+    first = read(strips[0])
+    pieces = [START]
+    for marker, content in first.found:
+        is_frame = marker in _FRAMES
+        pieces.append(_pack(marker, content[:1] + height.to_bytes(2) + content[3:] if is_frame else content))
+    scan_header = strips[0][sum(map(len, pieces)) : first.scan]
+    pieces += [_pack(_RESTART_INTERVAL, (rows // block * -(-width // block)).to_bytes(2)), scan_header]
+    for n, strip in enumerate(strips):
+        pieces += [strip[first.scan : -len(END)], bytes([0xFF, _RESTART + n % 8])]
+    return b"".join([*pieces[:-1], END])
 
 
 def encode_picture(codes: np.ndarray, output: Output) -> bytes:
@@ -116,5 +137,8 @@ def insert(stream: bytes, segments: list[Segment]) -> bytes:
     at = 2
     while stream[at + 1] in (0xE0, APP1):
         at += 2 + int.from_bytes(stream[at + 2 : at + 4])
-    packed = [struct.pack(">BBH", 0xFF, marker, len(content) + 2) + content for marker, content in segments]
-    return b"".join([stream[:at], *packed, stream[at:]])
+    return b"".join([stream[:at], *(_pack(*segment) for segment in segments), stream[at:]])
+
+
+def _pack(marker: int, content: bytes) -> bytes:
+    return struct.pack(">BBH", 0xFF, marker, len(content) + 2) + content

@@ -41,4 +41,7 @@ def parse(source: Source) -> Stored:
 
 def encode(output: Output, file: BinaryIO) -> None:
     output.choose_depth(0, 8 * output.image.itemsize)
-    np.save(file, output.image[..., 0] if output.image.shape[2] == 1 else output.image)
+    array = np.ascontiguousarray(output.image[..., 0] if output.image.shape[2] == 1 else output.image)
+    # np.save does not notice a disk that fills up within its last few bytes.
+    np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
+    file.write(array.data)

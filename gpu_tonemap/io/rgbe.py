@@ -4,11 +4,12 @@ A mantissa stands for itself, as in OpenCV and pfstools, so that 1.0 and 0.0 com
 adds half a step to make up for truncating; `encode` rounds instead.
 """
 
-import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from gpu_tonemap.io import loops
 from gpu_tonemap.io.encoding import bands, for_bands
 from gpu_tonemap.io.stored import RefusalError, truncated
 
@@ -25,39 +26,23 @@ def shortest_row(width: int, start: bytes) -> int:
 
 
 def decode(data: bytes, width: int, height: int) -> np.ndarray:
-    pixels = np.empty((height, width, 3), np.float32)
     marker = _row_marker(width)
-    starts = [match.start() for match in re.finditer(re.escape(marker), data)] if marker else []
-    if not marker or not starts:
-        _expand(_decode_old(data, 0, width * height)[0], pixels)
-    elif starts[0] == 0 and len(starts) == height:
-        # Every marker begins a row, so that rows can be decoded side by side.
-        cuts = [*starts, len(data)]
+    if not marker or marker not in data:
+        return _expand(_decode_old(data, 0, width * height)[0].reshape(height, width, 4))
+    if (pixels := loops.decode_rgbe(data, width, height, _STEP)) is not None:
+        return pixels
+    # The library is right only if every row has the newer coding, and does not say why it fails.
+    if data.startswith(marker) and data.count(marker) >= height:
+        import imagecodecs
 
-        def some(rows: slice) -> None:
-            piece = data[cuts[rows.start] : cuts[min(rows.stop, height)]]
-            _decode_coded(piece, pixels[rows], marker)
-
-        for_bands(pixels, some)
-    elif starts[0] == 0 and len(starts) > height:
-        _decode_coded(data, pixels, marker)
-    else:
-        _expand(_decode_rows(data, width, height, marker), pixels)
-    return pixels
+        with suppress(RuntimeError, ValueError):
+            pixels = np.empty((height, width, 3), np.float32)
+            return imagecodecs.rgbe_decode(data, header=False, rle=True, out=pixels)
+    return _expand(_decode_rows(data, width, height, marker))
 
 
-def _decode_coded(data: bytes, pixels: np.ndarray, marker: bytes) -> None:
-    """Rows that all have the newer coding, which is the only kind that the library gets right."""
-    import imagecodecs
-
-    try:
-        imagecodecs.rgbe_decode(data, header=False, rle=True, out=pixels)
-    except (RuntimeError, ValueError):  # it also objects to bytes after the last row, and does not say why
-        _expand(_decode_rows(data, pixels.shape[1], len(pixels), marker), pixels)
-
-
-def _expand(quads: np.ndarray, pixels: np.ndarray) -> None:
-    quads = quads.reshape(*pixels.shape[:2], 4)
+def _expand(quads: np.ndarray) -> np.ndarray:
+    pixels = np.empty((*quads.shape[:2], 3), np.float32)
 
     def some(rows: slice) -> None:
         steps = _STEP.take(quads[rows, :, 3])
@@ -65,6 +50,7 @@ def _expand(quads: np.ndarray, pixels: np.ndarray) -> None:
             np.multiply(quads[rows, :, channel], steps, out=pixels[rows, :, channel])
 
     for_bands(pixels, some)
+    return pixels
 
 
 def encode(light: np.ndarray) -> Iterator[bytes]:
@@ -100,7 +86,7 @@ def _decode_rows(data: bytes, width: int, height: int, marker: bytes) -> np.ndar
         else:
             row, at = _decode_old(data, at, width)
         rows.append(row)
-    return np.concatenate(rows)
+    return np.stack(rows)
 
 
 def _decode_planes(data: bytes, at: int, width: int) -> tuple[np.ndarray, int]:
@@ -140,9 +126,8 @@ def _decode_old(data: bytes, at: int, count: int) -> tuple[np.ndarray, int]:
             raise truncated()
         if is_mark[0] or totals[used - 1] != count:
             raise RefusalError("its pixels are damaged: a run has no pixel to repeat, or is too long")
-        return np.repeat(words[last_pixel[:used]], repeats[:used]).view(np.uint8).reshape(
-            -1, 4
-        ), at + 4 * used
+        pixels = np.repeat(words[last_pixel[:used]], repeats[:used])
+        return pixels.view(np.uint8).reshape(-1, 4), at + 4 * used
     if len(words) < count:
         raise truncated()
     return words.view(np.uint8).reshape(-1, 4), at + 4 * count

@@ -3,8 +3,8 @@
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ class LossWarning(UserWarning):
     """The format that is written cannot hold all of the image: its range, its alpha or its camera data."""
 
 
-@dataclass(frozen=True)
-class Output:
+class Output(NamedTuple):
     """The arguments of `write`. `image` is H×W×C, with grey or RGB and then perhaps alpha."""
 
     name: str

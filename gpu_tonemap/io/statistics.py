@@ -17,9 +17,8 @@ def measure(rgb: np.ndarray) -> dict[str, float | None]:
         is_finite = np.isfinite(band).all(axis=1)
         non_finite += int(np.count_nonzero(~is_finite))
         negative += int(np.count_nonzero((band < 0).any(axis=1)))
-        luminance = np.maximum(band[is_finite], 0) @ (
-            LUMINANCE / 2
-        )  # halved, so that the sum cannot overflow
+        # Halved, so that the sum cannot overflow.
+        luminance = np.maximum(band[is_finite], 0) @ (LUMINANCE / 2)
         luminance = luminance[luminance > 0]
         lit[count : count + len(luminance)] = luminance
         count += len(luminance)

@@ -6,7 +6,7 @@ A parser raises `ValueError` with the bare cause; `reading` adds the file's name
 import mmap
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ def truncated(where: str = "") -> RefusalError:
     return RefusalError(f"the file is truncated{where and ' ' + where}")
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """An open file. `data` is mapped, so a parser pays only for the bytes that it looks at."""
 
     path: str
@@ -59,7 +58,7 @@ class Source:
             )
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, eq=False, repr=False)
 class Stored:
     """A parsed header, and the way to its pixels."""
 

@@ -1,4 +1,4 @@
-"""TIFF. tifffile reads the structure and most pixels; libtiff decodes the log encodings and writes."""
+"""TIFF. tifffile reads the structure and most pixels; libtiff decodes LogLuv and writes."""
 
 from dataclasses import replace
 from typing import Any, BinaryIO
@@ -7,28 +7,31 @@ import numpy as np
 
 from gpu_tonemap import spaces
 from gpu_tonemap.errors import unknown
-from gpu_tonemap.io import encoding, exif, formats, icc, ifd, samples
+from gpu_tonemap.io import encoding, exif, formats, icc, ifd, pixar_log, samples, tiff_checks
 from gpu_tonemap.io.encoding import Encoding
-from gpu_tonemap.io.png import DEFLATE_LIMIT
 from gpu_tonemap.io.samples import Output
-from gpu_tonemap.io.stored import RefusalError, Source, Stored, truncated
+from gpu_tonemap.io.stored import RefusalError, Source, Stored
 
 _WHITE_IS_ZERO, _GREY, _RGB, _PALETTE, _CMYK, _YCBCR, _LOG_L, _LOG_LUV = 0, 1, 2, 3, 5, 6, 32844, 32845
 _COLOURS = {_WHITE_IS_ZERO: 1, _GREY: 1, _RGB: 3, _PALETTE: 1, _CMYK: 4, _YCBCR: 3, _LOG_L: 1, _LOG_LUV: 3}
 _MOSAIC, _LINEAR_RAW, _DNG_VERSION = 32803, 34892, 50706
 _PIXAR_LOG, _JPEGS = 32909, (6, 7, 34892)
 _PREMULTIPLIED, _STRAIGHT = 1, 2
-# By compression, a ratio that it cannot exceed.
-_BEST_RATIOS = {1: 1, 5: 2600, 8: DEFLATE_LIMIT, 32946: DEFLATE_LIMIT, 32773: 64, 34676: 100, 34677: 2}
 
 
+@tiff_checks.quietly()
 def parse(source: Source) -> Stored:
     import tifffile
 
-    _check_first_directory(source)
+    tiff_checks.first_directory(source.data)
     source.file.seek(0)
     tiff: Any = tifffile.TiffFile(source.file)
-    if _is_raw(tiff.pages.first):
+    first_pages = (tiff.pages.first, *(tiff.pages.first.pages or ()))
+    if _DNG_VERSION in tiff.pages.first.tags or any(
+        p.photometric in (_MOSAIC, _LINEAR_RAW) for p in first_pages
+    ):
+        for page in first_pages:
+            tiff_checks.complete(page, source.data)
         return formats.RAW.module.parse(source)
     pages = {str(n): page for n, page in enumerate((p for p in tiff.pages if not p.is_reduced), start=1)}
     pages = pages or {"1": tiff.pages.first}
@@ -36,7 +39,9 @@ def parse(source: Source) -> Stored:
     if name not in pages:
         raise unknown("page", name, pages)
     page = pages[name]
-    _check(page, source)
+    tiff_checks.complete(page, source.data)
+    _check_kind(page)
+    tiff_checks.size(page, source)
     extras = page.extrasamples[:1] if page.samplesperpixel > _COLOURS[page.photometric] else (0,)
     is_float = page.dtype.kind == "f" or page.compression == _PIXAR_LOG
     # A fourth channel that is not declared at all is alpha by custom.
@@ -56,20 +61,7 @@ def parse(source: Source) -> Stored:
     )
 
 
-def _check_first_directory(source: Source) -> None:
-    """libtiff puts the directory last, so that is what a truncated file lacks."""
-    if b"*" in source.data[2:4] and ifd.first_offset(source.data) >= len(source.data):
-        raise truncated()
-
-
-def _is_raw(page: Any) -> bool:
-    if _DNG_VERSION in page.tags:
-        return True
-    return any(p.photometric in (_MOSAIC, _LINEAR_RAW) for p in (page, *(page.pages or ())))
-
-
-def _check(page: Any, source: Source) -> None:
-    width, height = page.imagewidth, page.imagelength
+def _check_kind(page: Any) -> None:
     if page.photometric not in _COLOURS or (page.photometric == _YCBCR and page.compression not in _JPEGS):
         raise RefusalError(
             f"its colour model {getattr(page.photometric, 'name', page.photometric)} is not supported"
@@ -77,26 +69,13 @@ def _check(page: Any, source: Source) -> None:
     is_log = page.photometric in (_LOG_L, _LOG_LUV)
     if page.dtype is None or (page.dtype.kind not in "buf" and not is_log) or page.imagedepth != 1:
         raise RefusalError("it holds signed integers, complex numbers or a volume, and not a picture")
-    bits = np.broadcast_to(page.bitspersample, page.samplesperpixel).sum()
-    source.check_holds(
-        width, height, width * height * int(bits) / 8 / _BEST_RATIOS.get(page.compression, np.inf)
-    )
-    if page.is_tiled:
-        source.check_size(page.tilewidth, page.tilelength)
-    ends = [start + length for start, length in zip(page.dataoffsets, page.databytecounts, strict=True)]
-    if len(ends) < np.prod(page.chunked) or max(ends) > len(source.data) or not any(page.databytecounts):
-        raise truncated()
 
 
 def _describe(page: Any) -> str:
-    if page.photometric in (_LOG_L, _LOG_LUV):
-        return (
-            "LogL"
-            if page.photometric == _LOG_L
-            else "LogLuv 24"
-            if page.compression == 34677
-            else "LogLuv 32"
-        )
+    if page.photometric == _LOG_L:
+        return "LogL"
+    if page.photometric == _LOG_LUV:
+        return "LogLuv 24" if page.compression == 34677 else "LogLuv 32"
     if page.compression == _PIXAR_LOG:
         return "Pixar log"
     return samples.describe(page.dtype) if page.dtype.kind == "f" else f"{page.bitspersample} bit"
@@ -114,18 +93,21 @@ def _encoding(page: Any) -> Encoding:
     return icc.encoding(page.iccprofile)
 
 
+@tiff_checks.quietly()
 def _decode(page: Any, source: Source, *, has_alpha: bool) -> np.ndarray:
     import imagecodecs
 
     if page.photometric in (_LOG_L, _LOG_LUV):
-        return imagecodecs.tiff_decode(source.read(), index=page.index)
-    planes = page.asarray(squeeze=False)[:, 0]  # separate samples, rows, columns, interleaved samples
+        pixels = imagecodecs.tiff_decode(source.read(), index=page.index)
+        return pixels if page.photometric == _LOG_LUV else _from_log_luminance(pixels)
+    # Separate samples, rows, columns, interleaved samples
+    is_pixar = page.compression == _PIXAR_LOG
+    planes = pixar_log.decode(page, source.data) if is_pixar else page.asarray(squeeze=False)[:, 0]
     pixels = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
     colours = _COLOURS[page.photometric]
     pixels = pixels[..., : colours + has_alpha]
     if page.photometric == _PALETTE:
-        palette = page.colormap.T if page.colormap.max() > 255 else page.colormap.T * 257
-        return palette.astype(np.uint16)[pixels[..., 0].astype(np.intp)]
+        return _palette(page.colormap.T)[pixels[..., 0].astype(np.intp)]
     if pixels.dtype.kind == "b":
         pixels = pixels * np.uint8(255)
     elif pixels.dtype.kind == "u" and page.bitspersample < 8 * pixels.itemsize <= 16:
@@ -137,6 +119,20 @@ def _decode(page: Any, source: Source, *, has_alpha: bool) -> np.ndarray:
     if page.photometric == _CMYK:
         return np.dstack([icc.cmyk_to_srgb(pixels[..., :4], page.iccprofile), pixels[..., 4:]])
     return pixels
+
+
+def _from_log_luminance(codes: np.ndarray) -> np.ndarray:
+    """A sign, and 256 steps to a stop from 2⁻⁶⁴ (Larson, "LogLuv Encoding for Full-Gamut, HDR Images")."""
+    steps = codes.view(np.int16) & 0x7FFF
+    luminance = np.where(steps > 0, np.exp2((steps + 0.5) / 256 - 64), 0)
+    return np.copysign(luminance, codes.view(np.int16)).astype(np.float32)
+
+
+def _palette(colours: np.ndarray) -> np.ndarray:
+    """The entries have 16 bits, but some programs put 8 into one of the two bytes."""
+    if colours.max() < 256:
+        return colours.astype(np.uint8)
+    return colours.astype(np.uint16) if (colours % 256).any() else (colours // 256).astype(np.uint8)
 
 
 def encode(output: Output, file: BinaryIO) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_tonemap.compute.backend import host_array
 from gpu_tonemap.errors import Error, InputError, printable, unknown
 from gpu_tonemap.io import exif as camera_data
 from gpu_tonemap.io.atomic import atomic_output
@@ -83,9 +84,9 @@ def _host_image(image: Any) -> np.ndarray:
             image = image.detach().cpu()
         elif hasattr(image, "__dlpack__"):
             image = np.from_dlpack(image, device="cpu")
-    pixels = np.asarray(image)
+    pixels = host_array(image)
     if pixels.dtype.kind != "f" and not (pixels.dtype.kind == "u" and pixels.itemsize <= 2):
         raise InputError(f"an image holds floats (linear), uint8 or uint16 (sRGB), not {pixels.dtype}")
     if pixels.size == 0 or not (pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in (1, 3, 4))):
         raise InputError(f"an image is H×W, H×W×3 or H×W×4 and not empty, but this has shape {pixels.shape}")
-    return np.atleast_3d(pixels.astype(pixels.dtype.newbyteorder("="), copy=False))
+    return np.atleast_3d(pixels)
