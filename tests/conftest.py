@@ -4,8 +4,15 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import gpu_tonemap as gt
+from tests.emulator.cupy import installed
+
+pytest_plugins = ["tests.completeness"]
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("quick")
+
+REAL_GPU = ["cuda"] if "cuda" in gt.backends() else []
 
 
 @pytest.fixture(scope="session")
@@ -17,13 +24,29 @@ def images():
     return Path(folder)
 
 
-@pytest.fixture(params=["numpy", "native"])
+@pytest.fixture(params=["numpy", "native", *REAL_GPU])
 def backend(request):
-    """The name of each back end in turn."""
+    """The name of each back end of this machine in turn."""
     return request.param
 
 
 @pytest.fixture
-def every_backend(backend):
-    """Like `backend`, with the CUDA emulator too. It is slow: keep images below about 100×100."""
-    return backend
+def emulator():
+    """The stand-in for CuPy, on which "cuda" and "auto" now run. Its `machine` has settings and logs."""
+    with installed() as cupy:
+        yield cupy
+
+
+@pytest.fixture(params=["numpy", "native", "emulator", *REAL_GPU])
+def every_backend(request):
+    """Like `backend`, with "cuda" on the emulator too. That is slow: keep images below about 100×100."""
+    if request.param != "emulator":
+        return request.param
+    request.getfixturevalue("emulator")
+    return "cuda"
+
+
+@pytest.fixture(params=["emulator", *REAL_GPU])
+def cupy(request):
+    """The stand-in for CuPy, and then CuPy itself where there is a GPU."""
+    return request.getfixturevalue("emulator") if request.param == "emulator" else __import__("cupy")
