@@ -10,6 +10,8 @@ from gpu_tonemap.errors import Error
 
 if TYPE_CHECKING:
     from gpu_tonemap import display, filters, metrics
+    from gpu_tonemap.batch.arrays import tonemap_batch, tonemap_sequence
+    from gpu_tonemap.batch.files import tonemap_files
     from gpu_tonemap.compute import backends
     from gpu_tonemap.display.expansion import expand
     from gpu_tonemap.display.modulation import dual_modulation
@@ -29,6 +31,9 @@ __all__ = [
     "operators",
     "read",
     "tonemap",
+    "tonemap_batch",
+    "tonemap_files",
+    "tonemap_sequence",
     "write",
 ]
 
@@ -45,6 +50,9 @@ _HOMES = {
     "operators": "gpu_tonemap.mappers.registry",
     "read": "gpu_tonemap.io",
     "tonemap": "gpu_tonemap.mappers.driver",
+    "tonemap_batch": "gpu_tonemap.batch.arrays",
+    "tonemap_files": "gpu_tonemap.batch.files",
+    "tonemap_sequence": "gpu_tonemap.batch.arrays",
     "write": "gpu_tonemap.io",
 }
 

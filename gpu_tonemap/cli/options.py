@@ -25,11 +25,19 @@ def add_operator(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def assignments(arguments: argparse.Namespace) -> dict[str, str]:
+    """The text of each --set, by its key."""
+    if bare := [assignment for assignment in arguments.set if "=" not in assignment]:
+        raise InputError(f"--set takes KEY=VALUE, not {bare[0]!r}")
+    return {name.strip(): text for name, text in (assignment.split("=", 1) for assignment in arguments.set)}
+
+
 def operator_settings(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """The operator's name and the parameters that were set, checked."""
     from gpu_tonemap.mappers.registry import DEFAULT, find
 
-    chosen, parameters = arguments.operator, {}
+    chosen = arguments.operator
+    parameters: dict[str, Any] = {}
     if arguments.preset is not None:
         from gpu_tonemap.presets import load_preset
 
@@ -40,11 +48,8 @@ def operator_settings(arguments: argparse.Namespace) -> tuple[str, dict[str, Any
                 f" {printable(arguments.operator)}; leave out --operator"
             )
     operator = find(chosen or DEFAULT)
-    for assignment in arguments.set:
-        name, equals, text = assignment.partition("=")
-        if not equals:
-            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
-        if (name := name.strip()) not in operator.parameters:
+    for name, text in assignments(arguments).items():
+        if name not in operator.parameters:
             raise unknown(f"{operator.name} parameter", name, operator.parameters)
         parameters[name] = operator.parameters[name].parse(text)
     return operator.name, parameters

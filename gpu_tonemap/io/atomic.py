@@ -2,6 +2,8 @@
 
 import os
 import stat
+import zlib
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,7 +24,7 @@ def atomic_output(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
     existing = _existing(path)
     if existing and not overwrite:
         raise FileError(f"{printable(path)}: already exists")
-    temporary = target.parent / f".gpu-tonemap-{os.urandom(6).hex()}{Path(path).suffix[:16]}"
+    temporary = target.parent / f"{_prefix(target)}-{os.urandom(6).hex()}{Path(path).suffix[:16]}"
     try:
         if not target.parent.is_dir():
             raise FileError(f"{printable(path)}: the folder {printable(target.parent)} does not exist")
@@ -41,6 +43,23 @@ def atomic_output(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def remove_leftovers(paths: Iterable[PathLike]) -> None:
+    """Delete the temporary files that a killed process left while it was writing any of `paths`."""
+    prefixes = defaultdict(set)
+    for path in map(Path, paths):
+        prefixes[path.parent].add(_prefix(path))
+    for folder, ours in prefixes.items():
+        with suppress(OSError):
+            for leftover in folder.glob(".gpu-tonemap-*"):
+                if leftover.name.rpartition("-")[0] in ours:
+                    leftover.unlink()
+
+
+def _prefix(target: Path) -> str:
+    # A checksum of the name, since the name itself may be as long as a name can be.
+    return f".gpu-tonemap-{zlib.crc32(os.fsencode(target.name)):08x}"
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = (), force: bool = False) -> None:

@@ -80,7 +80,7 @@ def probe(path: PathLike, *, layer: str | None = None, max_pixels: float | None 
 
 @contextmanager
 def _parsed(path: PathLike, layer: str | None, max_pixels: float | None) -> Iterator[Stored]:
-    limit = _limit(max_pixels)
+    limit = pixel_limit(max_pixels)
     with open_input(path) as file:
         name = printable(os.fspath(path))
         start = file.read(formats.SIGNATURE_LENGTH)
@@ -109,7 +109,7 @@ def _parsed(path: PathLike, layer: str | None, max_pixels: float | None) -> Iter
             raise InputError(f"{name}: cannot decode it as {kind.name}: {printable(error)}") from error
 
 
-def _limit(max_pixels: float | None) -> float:
+def pixel_limit(max_pixels: float | None) -> float:
     given = os.environ.get("GPU_TONEMAP_MAX_PIXELS") or MAX_PIXELS if max_pixels is None else max_pixels
     try:
         if float(given) >= 1:

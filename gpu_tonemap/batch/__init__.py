@@ -1,0 +1,1 @@
+"""Many images: arrays, files, sequences, video and clusters. See docs/batches.md."""

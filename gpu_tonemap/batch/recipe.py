@@ -1,0 +1,137 @@
+"""What is done to every file of a job. It holds no pixels, so it can travel to a cluster."""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from gpu_tonemap.batch.memory import BYTES_PER_PIXEL
+from gpu_tonemap.batch.plan import is_video, suffix
+from gpu_tonemap.batch.render import render
+from gpu_tonemap.batch.smoothing import FPS, SMOOTHING, Timeline, Turn
+from gpu_tonemap.compute import Backend
+from gpu_tonemap.errors import Error, FileError, InputError, printable
+from gpu_tonemap.io import Picture, load, probe, write
+from gpu_tonemap.io.samples import Output
+from gpu_tonemap.io.writing import writer_for
+from gpu_tonemap.mappers.driver import settings
+from gpu_tonemap.mappers.registry import find, operators
+from gpu_tonemap.parameters import BUILT_IN, LAYER, bind_layers, whole
+
+EVERY_OPERATOR = "all"  # makes a contact sheet
+_QUALITY = whole("quality", None, 1, 100, "")
+_FLOAT_FORMATS = ("OpenEXR", "Radiance", "PFM")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    operator: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    backend: str = "auto"
+    quality: int | None = None
+    depth: int | None = None
+    gain_map: bool = False
+    layer: str | None = None
+    max_pixels: float | None = None
+    sequence: bool = False
+    fps: float = FPS.default
+    smoothing: float = SMOOTHING.default
+    overwrite: bool = False
+
+    def check(self, target: str, *, rehearse: bool) -> None:
+        """Refuse settings with which every file like `target` would fail. To `rehearse` encodes one pixel."""
+        if self.operator != EVERY_OPERATOR:
+            settings(self.operator, self.parameters)
+        elif self.sequence or self.gain_map or is_video(target):
+            raise InputError("a contact sheet cannot be a sequence, a video or the base of a gain map")
+        else:
+            from gpu_tonemap.mappers.sheet import shared_settings
+
+            shared_settings(self.parameters)
+        for path in self.side_files().values():
+            probe(path)
+        _QUALITY.check(self.quality)
+        self.timeline()
+        try:
+            if self.gain_map and (is_video(target) or writer_for(target).name != "JPEG"):
+                raise InputError(f"only a JPEG has a gain map, not a {suffix(target)} file")
+            if is_video(target):
+                if self.depth not in (None, 8):
+                    raise InputError(f"depth must be 8 for a video, not {self.depth!r}")
+            elif rehearse:
+                pixel = np.zeros((1, 1, 3), self.dtype(target))
+                trial = Output(target, pixel, self.quality, self.depth, None, None, None)
+                writer_for(target).module.encode(trial, io.BytesIO())
+        except InputError as error:
+            raise InputError(f"{printable(target)}: {error}") from None
+
+    def side_files(self) -> dict[str, str]:
+        """The files that image parameters name, which are inputs too."""
+        entries = operators().values() if self.operator == EVERY_OPERATOR else [find(self.operator)]
+        images = {name: p for entry in entries for name, p in entry.parameters.items() if p.type == "image"}
+        given = {name: images[name].check(value) for name, value in self.parameters.items() if name in images}
+        return {
+            name: value
+            for name, value in given.items()
+            if isinstance(value, str) and value != BUILT_IN and not value.startswith(LAYER)
+        }
+
+    def with_absolute_paths(self) -> Self:
+        paths = {name: str(Path(path).absolute()) for name, path in self.side_files().items()}
+        return replace(self, parameters={**self.parameters, **paths})
+
+    def timeline(self) -> Timeline:
+        return Timeline(self.fps, self.smoothing)
+
+    def dtype(self, target: str) -> np.dtype:
+        """The type in which the picture reaches the encoder."""
+        if not is_video(target) and (self.depth == 32 or writer_for(target).name in _FLOAT_FORMATS):
+            return np.dtype(np.float32)
+        return np.dtype(np.uint8 if self.depth in (None, 8) else np.uint16)
+
+    def cost(self, source: str) -> float:
+        """The bytes that work on `source` takes; none for a file that will be refused."""
+        try:
+            header = probe(source, layer=self.layer, max_pixels=self.max_pixels)
+        except Exception:
+            return 0
+        return header.width * header.height * BYTES_PER_PIXEL
+
+    def develop(self, backend: Backend, source: str, target: str, turn: Turn | None) -> tuple[Picture, Any]:
+        """The content of `source`, and its tone-mapped picture."""
+        picture = load(
+            source, alpha=False if is_video(target) else "auto", layer=self.layer, max_pixels=self.max_pixels
+        )
+        parameters = bind_layers(self.parameters, source)
+        try:
+            if self.operator == EVERY_OPERATOR:
+                from gpu_tonemap.mappers.sheet import contact_sheet
+
+                return picture, contact_sheet(picture.pixels, backend=backend.name, **parameters)
+            return picture, render(
+                backend, picture.pixels, self.operator, parameters, self.dtype(target), turn
+            )
+        except Error as error:
+            raise type(error)(f"{printable(source)}: {error}") from None
+
+    def save(self, target: str, picture: Picture, mapped: np.ndarray) -> None:
+        make_folder_for(target)
+        write(
+            target,
+            picture.pixels if self.gain_map else mapped,
+            base=mapped if self.gain_map else None,
+            quality=self.quality,
+            depth=self.depth,
+            exif=picture.exif,
+            overwrite=self.overwrite,
+        )
+
+
+def make_folder_for(target: str) -> None:
+    try:
+        Path(target).parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"{printable(target)}: cannot make its folder: {error.strerror}") from error

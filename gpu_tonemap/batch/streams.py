@@ -1,0 +1,91 @@
+"""Host images on a GPU.
+
+Each image in flight has a thread and a stream of its own and travels through pinned memory, so one image's
+upload, another's kernels and a third's download run at the same time.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpu_tonemap.batch.render import Fitter
+from gpu_tonemap.compute import Backend, Pixels, backends, select
+from gpu_tonemap.compute.cuda import CudaBackend
+
+_MOST_PINNED = 1 << 29  # bytes; pinned memory cannot be paged out, so larger images travel without it
+# CuPy pools device memory by stream, so streams are used again.
+_idle_streams: defaultdict[CudaBackend, list[Any]] = defaultdict(list)
+
+
+def render_from_host(backend: CudaBackend, image: object, fit: Fitter, dtype: np.dtype) -> np.ndarray:
+    data = Pixels.of(Backend(), image).data
+    with _own_stream(backend) as stream:
+        with suppress(MemoryError):  # which CuPy's OutOfMemoryError is
+            return _whole(backend, stream, data, fit, dtype)
+        return _in_bands(backend, data, fit, dtype)
+
+
+@contextmanager
+def _own_stream(backend: CudaBackend) -> Iterator[Any]:
+    idle = _idle_streams[backend]
+    with backend.cupy.cuda.Device(backend.device):
+        try:
+            stream = idle.pop()
+        except IndexError:
+            stream = backend.cupy.cuda.Stream(non_blocking=True)
+        try:
+            with stream:
+                yield stream
+        finally:
+            idle.append(stream)
+
+
+def _staging(backend: CudaBackend, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """A host array from CuPy's pool of pinned memory."""
+    count = int(np.prod(shape))
+    memory = backend.cupy.cuda.alloc_pinned_memory(count * dtype.itemsize)
+    return np.frombuffer(memory, dtype, count).reshape(shape)
+
+
+def _whole(backend: CudaBackend, stream: Any, data: np.ndarray, fit: Fitter, dtype: np.dtype) -> np.ndarray:
+    resident, result = backend.empty(data.shape, data.dtype), backend.empty(data.shape, dtype)
+    pinned = max(data.nbytes, result.nbytes) <= _MOST_PINNED
+    if pinned:
+        source, target = _staging(backend, data.shape, data.dtype), _staging(backend, data.shape, dtype)
+        source[...] = data
+    else:
+        source, target = np.ascontiguousarray(data), np.empty(data.shape, dtype)
+    try:
+        resident.set(source, stream=stream)
+        pixels, rendering = fit(backend, resident)
+        rendering.apply(backend, pixels, result).get(stream=stream, out=target, blocking=False)
+    finally:
+        # The staging arrays go back to their pool, and must not do so while a copy is under way.
+        stream.synchronize()
+    return target.copy() if pinned else target
+
+
+def _in_bands(backend: CudaBackend, data: np.ndarray, fit: Fitter, dtype: np.dtype) -> np.ndarray:
+    """Fit on the processor, which sees the whole image, and apply to the tallest bands that the GPU holds."""
+    host = select(next(name for name in backends() if name != "cuda"))
+    pixels, rendering = fit(host, data)
+    result = np.empty(data.shape, dtype)
+
+    def apply(band: Pixels) -> np.ndarray:
+        resident = replace(band, data=backend.upload(band.data))
+        return backend.download(rendering.apply(backend, resident, backend.empty(band.data.shape, dtype)))
+
+    top, rows = 0, -(-len(data) // 2)
+    while top < len(data) and rows:
+        try:
+            result[top : top + rows] = apply(pixels.part(top, top + rows))
+            top += rows
+        except MemoryError:
+            rows //= 2
+    if top < len(data):
+        rendering.apply(host, pixels.part(top, len(data)), result[top:])
+    return result
