@@ -1,4 +1,4 @@
-// An LCD in front of an array of LEDs (Meylan, app. C). Light is in shares of the panel's peak unless stated.
+// An LCD in front of an array of LEDs (Meylan, app. C).
 #include "alpha.cuh"
 #include "plane.cuh"
 #include "reduce.cuh"
@@ -66,23 +66,27 @@ INLINE Float quick_root(Float value) {
     return root * (1.5f - 0.5f * root * inverse);
 }
 
-// For each row of LEDs, which starts at the pixel row `tops[row]`, and each column of pixels: the sum of the
-// root luminance of (C.1), and the brightest channel. Both are in the image's own units.
-KERNEL(led_row_demand, Image image, const int* tops, int rows, float* roots, float* peaks) {
+// For each row of LEDs, which starts at the pixel row `tops[row]`, and each column of pixels: three planes of
+// the sum of the root luminance of (C.1), the brightest channel, and the sum of that channel's squares.
+KERNEL(led_row_demand, Image image, const int* tops, int rows, float* demand) {
+    const long long plane = (long long)rows * image.width;
     FOR_RUNS(row, first, rows, image.width) {
         Rgb run[RUN];
-        Float sum[RUN] = {}, peak[RUN] = {};
+        Float sum[RUN] = {}, peak[RUN] = {}, squares[RUN] = {};
         for (int y = tops[row]; y < tops[row + 1]; ++y) {
             load_run(image, y, first, run);
             FOR_RUN(i, x, first, image.width) {
                 Rgb root = EACH_CHANNEL(run[i], quick_root(v));
                 sum[i] += 0.265f * root.r + 0.670f * root.g + 0.065f * root.b;
                 peak[i] = maximum(peak[i], largest(run[i]));
+                squares[i] += largest(run[i]) * largest(run[i]);
             }
         }
         FOR_RUN(i, x, first, image.width) {
-            store(roots + (long long)row * image.width + x, sum[i], image.width - x);
-            store(peaks + (long long)row * image.width + x, peak[i], image.width - x);
+            float* to = demand + (long long)row * image.width + x;
+            store(to, sum[i], image.width - x);
+            store(to + plane, peak[i], image.width - x);
+            store(to + 2 * plane, squares[i], image.width - x);
         }
     }
 }

@@ -19,7 +19,7 @@ PARAMETERS = {
         number("peak", 1000, 100, 10_000, "The display's greatest luminance.", "cd/m²"),
         number("rho", 0.67, 0.01, 1, "The share of the peak that the brightest diffuse white gets (ρ)."),
         number("omega", None, 0, 1, "The linear luminance of the brightest diffuse white (ω)."),
-        switch("by_mask", True, "Lift only the highlights that were found, not every pixel above ω."),
+        switch("by_mask", False, "Lift only the highlights that were found, not every pixel above ω."),
         switch("clip", False, "Clip highlights at diffuse white instead of lifting them."),
         switch("smooth", True, "Smooth the contour where a highlight begins."),
         GROW,
@@ -78,7 +78,7 @@ def expand(image: Array, peak: float = 1000, *, backend: str = "auto", **paramet
 
     rho: the share of the peak that the brightest diffuse white gets; 0.67.
     omega: that white's linear luminance in `image`. By default `display.find_highlights` finds it.
-    by_mask: True lifts only the highlights that were found, False every pixel above ω.
+    by_mask: True lifts only the highlights that were found, not every pixel above ω.
     clip: True clips highlights at diffuse white instead of lifting them.
     smooth: False leaves the contour where a highlight begins as it is.
     grow: False keeps to the thesis's two filters, which miss large highlights.

@@ -1,4 +1,4 @@
-"""Finding the highlights of an ordinary picture: Meylan, Tone Mapping for High Dynamic Range Images, ch. 6."""
+"""Finding the highlights of an ordinary picture: Meylan's chapter 6."""
 
 from dataclasses import dataclass, field, replace
 
@@ -7,9 +7,10 @@ from gpu_tonemap.parameters import switch
 from gpu_tonemap.primitives.highlights import WHITE_LEVEL, Levels, brightest_box, luminance_levels, segment
 
 GROW = switch("grow", True, "Grow the filter until it is larger than the highlights, to find large ones too.")
-# A box whose mean is above this lies within a clipped area. It also bounds the tone scale's upper slope,
-# which would turn the noise of such an area into sparkle.
+# A box whose mean is above this lies within a clipped area.
 _CLIPPED = round(0.95 * WHITE_LEVEL)
+# Where a clipped highlight starts. Any higher, and the steep upper slope turns its noise into sparkle.
+_START_OF_CLIPPED = round(0.9 * WHITE_LEVEL)
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,10 @@ def detect(backend: Backend, light: Levels, grow: bool) -> Highlights:
         while t2 > _CLIPPED and 2 * size + 1 <= min(height, width) / 2:
             size = 2 * size + 1
             t2 = brightest_box(backend, light.sums, size)
-        # A white area that holds even the largest box is a surface, and nothing can outshine it.
-        t1 = min(t1, _CLIPPED) if t2 <= _CLIPPED else WHITE_LEVEL
+        if t2 > _CLIPPED:
+            t1 = WHITE_LEVEL  # an area that holds even the largest box is a surface, and nothing outshines it
+        elif t1 > _CLIPPED:
+            t1 = _START_OF_CLIPPED
     mask, least = segment(backend, light.levels, t1, t2)
     omega = 1.0 if least is None else least / WHITE_LEVEL
     return Highlights(omega, mask, (t1 / WHITE_LEVEL, t2 / WHITE_LEVEL), size)

@@ -63,10 +63,10 @@ def fit_to_panel(image: Pixels, gain: float, ceiling: float, out: Array) -> None
 
 def _demand_kernel(backend: KernelBackend, image: Pixels, tops: np.ndarray) -> np.ndarray:
     rows = len(tops) - 1
-    demand = backend.empty((2, rows, image.width))
+    demand = backend.empty((3, rows, image.width))
     backend.launch(
         "led_row_demand",
-        *(rows, image.width, image, tops.astype(np.int32), rows, demand[0], demand[1]),
+        *(rows, image.width, image, tops.astype(np.int32), rows, demand),
         cost=image.height / rows,
     )
     return backend.download(demand)
@@ -74,11 +74,12 @@ def _demand_kernel(backend: KernelBackend, image: Pixels, tops: np.ndarray) -> n
 
 @primitive(_demand_kernel)
 def led_row_demand(image: Pixels, tops: np.ndarray) -> np.ndarray:
-    """Down each column, from each of `tops` to the next: the sum of (C.1), and the brightest channel."""
-    demand = np.empty((2, len(tops) - 1, image.width), np.float32)
+    """Down each column between `tops`: the sum of (C.1), the brightest channel, and its sum of squares."""
+    demand = np.empty((3, len(tops) - 1, image.width), np.float32)
     for row in range(len(tops) - 1):
         colour = load_pixels(image.part(tops[row], tops[row + 1]))
-        demand[:, row] = weigh(np.sqrt(colour), _ROOT_WEIGHTS).sum(axis=0), colour.max(axis=(0, 1))
+        roots, brightest = weigh(np.sqrt(colour), _ROOT_WEIGHTS), colour.max(axis=0)
+        demand[:, row] = roots.sum(axis=0), brightest.max(axis=0), np.square(brightest).sum(axis=0)
     return demand
 
 
@@ -89,7 +90,7 @@ def _spread_kernel(backend: KernelBackend, weights: np.ndarray, lines: Array, ou
 
 @primitive(_spread_kernel)
 def spread_light(weights: np.ndarray, lines: Array, out: Array) -> None:
-    """Fill each row of `out` with a weighted sum of `lines`: one axis of a separable point spread function."""
+    """Fill each row of `out` with a weighted sum of `lines`: one axis of a separable convolution."""
     np.matmul(weights, lines, out=out)
 
 
