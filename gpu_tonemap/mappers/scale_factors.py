@@ -13,6 +13,7 @@ from gpu_tonemap.parameters import number
 from gpu_tonemap.primitives.channels import Line
 
 _LAMBERT = 1e4 / math.pi  # cd/m²
+_CONSTANCY = 10**0.84  # 8.4 dB
 
 DARKEST_LEVEL = number(
     "darkest_level", 2, 0.01, 64, "M: the darkest grey told from black, of 256 linear levels."
@@ -107,12 +108,13 @@ def tumblin_rushmeier(
 ) -> Fit:
     """Matches perceived brightness, so that a dim scene looks dim and flat.
 
-    The adaptation lies 8.4 dB above the log-average, as the text says and (5.7) omits. It is kept above
-    0.001 cd/m², since α turns negative not far below. The curve maps luminance, not each channel.
+    The adaptation lies 8.4 dB above the log-average, as the text says and (5.7) omits, for the scene and for
+    the display alike. It is kept above 0.001 cd/m², since α turns negative not far below. The curve maps
+    luminance, not each channel.
     """
-    adaptation = max(scene.moments.log_average * nits * 10**0.84, 1e-3)
+    adaptation = max(scene.moments.log_average * nits * _CONSTANCY, 1e-3)
     alpha, beta = _stevens(adaptation)
-    display_alpha, display_beta = _stevens(display_peak / math.sqrt(display_contrast))  # (5.9)
+    display_alpha, display_beta = _stevens(display_peak / math.sqrt(display_contrast) * _CONSTANCY)  # (5.9)
 
     def curve(light: np.ndarray) -> np.ndarray:
         level = (

@@ -74,7 +74,7 @@ def gamma(
     "global",
     f"{_MEYLAN}, §2.2.1",
     [
-        number("toe", 0.25, 0.001, 100, "Where the curve turns linear, relative to the log-average."),
+        number("toe", 0.05, 0.001, 100, "Where the curve turns linear, relative to the log-average."),
         *_white_parameters(99.9),
     ],
 )
