@@ -79,9 +79,7 @@ def main() -> int:
     if strangers := set(files) - set(known):
         parser.error(f"no kernel file {strangers.pop()!r}; there are {', '.join(known)}")
 
-    print(
-        f"| file | kernel | registers ({', '.join(ARCHITECTURES)}) | shared bytes | stack bytes | spilled bytes |"
-    )
+    print(f"| file | kernel | registers ({', '.join(ARCHITECTURES)}) | shared B | stack B | spilled B |")
     print("|---|---|---|---:|---:|---:|")
     with ThreadPoolExecutor() as pool:
         for file in files:

@@ -37,6 +37,10 @@ class Backend:
 
     name = "numpy"
 
+    def describe(self) -> str:
+        """What it runs on, in a few words."""
+        return f"NumPy {np.__version__}"
+
     def upload(self, array: object) -> Array:
         """`array` as an array of this back end, without a copy where it is one already."""
         return host_array(array)
@@ -54,6 +58,10 @@ class Backend:
     def contiguous(self, array: object, dtype: DTypeLike = np.float32) -> Array:
         """Like `upload`, but C-contiguous and of `dtype`, as a kernel's pointer parameters want it."""
         return np.ascontiguousarray(host_array(array), dtype)
+
+    def overlap(self, first: Array, second: Array) -> bool:
+        """Whether two arrays of this back end may share memory."""
+        return np.may_share_memory(first, second)
 
     def deliver(self, result: Array, like: object) -> Array:
         """`result` where the caller's array `like` lives."""

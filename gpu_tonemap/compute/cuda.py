@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from gpu_tonemap.compute import arguments, sources
 from gpu_tonemap.compute.backend import Array, KernelBackend, host_array, on_device
-from gpu_tonemap.errors import UnavailableError
+from gpu_tonemap.errors import InputError, UnavailableError
 
 NVRTC_OPTIONS = ("--std=c++17",)
 _MOST_BLOCKS_Y = 65_535
@@ -27,11 +27,21 @@ class CudaBackend(KernelBackend):
     def _current(self) -> Any:
         return self.cupy.cuda.Device(self.device)
 
-    def upload(self, array: object) -> Array:
-        if isinstance(array, self.cupy.ndarray):
-            return array
+    def upload(self, array: Any) -> Array:
         with self._current():
-            return self.cupy.from_dlpack(array) if on_device(array) else self.cupy.asarray(host_array(array))
+            if not on_device(array):
+                return self.cupy.asarray(host_array(array))
+            if (home := array.__dlpack_device__()[1]) != self.device:
+                raise InputError(f"the arrays must be on one GPU, not on GPUs {self.device} and {home}")
+            return array if isinstance(array, self.cupy.ndarray) else self._borrow(array)
+
+    def _borrow(self, tensor: Any) -> Array:
+        """Another library's tensor without a copy. DLPack makes the current stream wait for its producer."""
+        try:
+            # PyTorch exports no tensor that has a gradient.
+            return self.cupy.from_dlpack(tensor.detach() if hasattr(tensor, "detach") else tensor)
+        except (BufferError, TypeError, ValueError) as error:
+            raise InputError(f"CuPy cannot take this tensor ({_first_line(error)}); try float32") from None
 
     def download(self, array: Array) -> np.ndarray:
         with self._current():
@@ -46,8 +56,17 @@ class CudaBackend(KernelBackend):
             return self.cupy.zeros(shape, dtype)
 
     def contiguous(self, array: object, dtype: DTypeLike = np.float32) -> Array:
+        if not on_device(array):
+            return self.upload(super().contiguous(array, dtype))
         with self._current():
             return self.cupy.ascontiguousarray(self.upload(array), dtype)
+
+    def describe(self) -> str:
+        gpu = self.cupy.cuda.runtime.getDeviceProperties(self.device)
+        return f"{gpu['name'].decode()} (sm_{gpu['major']}{gpu['minor']}), CuPy {self.cupy.__version__}"
+
+    def overlap(self, first: Array, second: Array) -> bool:
+        return self.cupy.may_share_memory(first, second)
 
     def address(self, array: Array) -> int:
         if not isinstance(array, self.cupy.ndarray) or array.device.id != self.device:

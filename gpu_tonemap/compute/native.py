@@ -29,6 +29,10 @@ class NativeBackend(KernelBackend):
         self._library = _load(library)
         self._functions: dict[str, Any] = {}
 
+    def describe(self) -> str:
+        threads = thread_count()
+        return f"{self.instruction_set} on {threads} thread{'s' * (threads > 1)}"
+
     def address(self, array: Array) -> int:
         return array.ctypes.data
 

@@ -76,7 +76,10 @@ def members(struct: str) -> tuple[Field, ...]:
 
 @cache
 def inlined(file: str) -> str:
-    """A kernel file with its headers pasted in, since CuPy's compile cache does not notice them change."""
+    """A kernel file with its headers pasted in, since CuPy's compile cache does not notice them change.
+
+    Comments are left out: CuPy saves the text in the locale's encoding, which may lack their symbols.
+    """
     seen = set()
 
     def paste(name: str) -> str:
@@ -85,4 +88,4 @@ def inlined(file: str) -> str:
         seen.add(name)
         return _INCLUDE.sub(lambda match: paste(match[1]), _texts()[name].replace("#pragma once\n", ""))
 
-    return paste(file)
+    return _COMMENT.sub("", paste(file))

@@ -87,7 +87,7 @@ def _checked_out(scene: Scene, image: Array, out: Array, dtype: DTypeLike | None
     shape = scene.pixels.data.shape
     if on_device(out):
         out = scene.backend.upload(out)
-        overlaps = out.data.ptr == scene.pixels.data.data.ptr
+        overlaps = scene.backend.overlap(out, scene.pixels.data)
     else:
         overlaps = np.may_share_memory(out, image)
         if not (out.flags.writeable and out.flags.aligned):

@@ -157,7 +157,7 @@ class ndarray:
         target, source = self._view, host if host.flags.forc and _is_pinned(host) else host.copy()
         (stream or get_current_stream()).submit(lambda: np.copyto(target, source))
 
-    def get(self, stream=None, out=None, blocking=True):
+    def get(self, stream=None, *, out=None, blocking=True):
         if out is None:
             out = np.empty(self.shape, self.dtype)
         elif out.dtype != self.dtype or out.shape != self.shape or not out.flags.forc:
@@ -222,8 +222,12 @@ def ascontiguousarray(a, dtype=None):
     return result
 
 
-def asnumpy(a, stream=None, out=None, *, blocking=True):
-    return a.get(stream, out, blocking) if isinstance(a, ndarray) else np.asarray(a)
+def asnumpy(a, stream=None, *, out=None, blocking=True):
+    return a.get(stream, out=out, blocking=blocking) if isinstance(a, ndarray) else np.asarray(a)
+
+
+def may_share_memory(a, b):
+    return np.may_share_memory(a._view, b._view)
 
 
 def from_dlpack(tensor):

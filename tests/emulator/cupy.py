@@ -84,7 +84,13 @@ def _empty_pinned(shape, dtype=float):
     return np.frombuffer(arrays.alloc_pinned_memory(size), dtype).reshape(shape)
 
 
+def _free_and_total_memory():
+    total = 8 << 30 if machine.memory_limit is None else machine.memory_limit
+    return total - arrays.used_bytes(), total
+
+
 _runtime = SimpleNamespace(
+    memGetInfo=_free_and_total_memory,
     CUDARuntimeError=CUDARuntimeError,
     getDevice=streams.current_device,
     getDeviceCount=lambda: machine.device_count,
@@ -101,6 +107,7 @@ _cupy = _module(
     "cupy",
     *(RawKernel, arrays.ndarray, arrays.empty, arrays.zeros),
     *(arrays.asarray, arrays.ascontiguousarray, arrays.asnumpy, arrays.from_dlpack),
+    arrays.may_share_memory,
     cuda=_cuda,
     get_default_memory_pool=lambda: _pool,
     machine=machine,

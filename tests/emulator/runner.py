@@ -64,7 +64,6 @@ def _shared_variables(match):
 @cache
 def library(source):
     """The kernels in `source`, compiled."""
-    source = re.sub(r"//.*", "", source)
     kernels = re.findall(r"(?:\nKERNEL\(|__global__ void (?!name\b))(\w+)", source)
     source = re.sub(r"__shared__([^;]*);", _shared_variables, source)
     return _build(source + "".join(f"\nENTRY({kernel})" for kernel in kernels), _KERNEL_FLAGS)

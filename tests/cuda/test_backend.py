@@ -1,0 +1,203 @@
+"""The `cuda` back end's own code: where arrays live, on which stream it works, and why it may not run."""
+
+import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import gpu_tonemap as gt
+from gpu_tonemap.compute import cuda, sources
+from tests.completeness import NEEDS_GPU
+from tests.emulator import runner
+from tests.emulator.cupy import forget_cupy
+
+IMAGE = np.exp2(np.random.default_rng(0).uniform(-6, 6, (19, 37, 3))).astype(np.float32)
+
+
+class Tensor:
+    """Another library's array, which like PyTorch's has to be detached from its gradient."""
+
+    def __init__(self, array, has_gradient=False):
+        self._array, self._has_gradient = array, has_gradient
+
+    def detach(self):
+        return Tensor(self._array)
+
+    def __dlpack_device__(self):
+        return self._array.__dlpack_device__()
+
+    def __dlpack__(self, **options):
+        if self._has_gradient:
+            raise BufferError("cannot export a tensor that requires a gradient")
+        return self._array.__dlpack__(**options)
+
+
+def assert_like_numpy(result, image=IMAGE, operator="drago"):
+    assert abs(result.astype(int) - gt.tonemap(image, operator, backend="numpy")).max() <= 1
+
+
+def test_a_real_gpu_maps_a_large_frame():
+    if "cuda" not in gt.backends():
+        pytest.skip(NEEDS_GPU)
+    for tiles in (57, 53, 1), (15_000, 1, 1):  # the second has more rows of blocks than a grid
+        frame = np.tile(IMAGE, tiles)
+        assert_like_numpy(gt.tonemap(frame, "drago", backend="cuda"), frame)
+
+
+def test_a_host_array_gives_a_host_array(cupy):
+    result = gt.tonemap(IMAGE, "drago", backend="cuda")
+    assert isinstance(result, np.ndarray)
+    assert_like_numpy(result)
+    out = np.zeros_like(result)
+    assert gt.tonemap(IMAGE, "drago", backend="cuda", out=out) is out
+    assert_like_numpy(out)
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda array: array, Tensor, lambda array: Tensor(array, has_gradient=True)]
+)
+@pytest.mark.parametrize("operator", ["drago", "meylan"])
+def test_a_device_array_gives_a_device_array(cupy, wrap, operator):
+    image = cupy.asarray(IMAGE)
+    result = gt.tonemap(wrap(image), operator)
+    assert isinstance(result, cupy.ndarray)
+    assert_like_numpy(result.get(), operator=operator)
+    assert np.array_equal(image.get(), IMAGE)
+
+
+def test_only_small_things_cross_the_bus(emulator):
+    image = emulator.asarray(np.tile(IMAGE, (2, 8, 1)))
+    emulator.machine.uploads.clear()
+    gt.tonemap(image, "drago")
+    assert sum(emulator.machine.uploads + emulator.machine.downloads) < image.nbytes / 10
+
+
+@pytest.mark.parametrize(
+    "view",
+    [
+        lambda image: image[::-1, 1::2],
+        lambda image: image[..., ::-1],
+        lambda image: image[..., 1],
+        lambda image: image.transpose(2, 0, 1).copy().transpose(1, 2, 0),
+    ],
+)
+def test_device_views_are_read_in_place(cupy, view):
+    assert_like_numpy(gt.tonemap(view(cupy.asarray(IMAGE)), "drago").get(), view(IMAGE))
+
+
+def test_out_may_be_part_of_a_device_tensor(cupy):
+    canvas = cupy.zeros((19, 40, 3), np.uint8)
+    out = Tensor(canvas[:, 3:])
+    assert gt.tonemap(cupy.asarray(IMAGE), "drago", out=out) is out
+    assert_like_numpy(canvas.get()[:, 3:])
+    assert not canvas.get()[:, :3].any()
+
+
+def test_misplaced_arrays_are_refused(cupy):
+    image = cupy.asarray(IMAGE)
+    with pytest.raises(gt.Error, match="shares memory"):
+        gt.tonemap(image[1:], "drago", out=image[:-1])
+    with pytest.raises(gt.Error, match="same place"):
+        gt.tonemap(image, "drago", out=np.empty(IMAGE.shape, np.uint8))
+    with pytest.raises(gt.Error, match="on a GPU"):
+        gt.tonemap(image, backend="native")
+
+
+def test_a_tensor_that_cupy_cannot_take_is_explained(cupy):
+    tensor = Tensor(cupy.asarray(IMAGE), has_gradient=True)
+    tensor.detach = lambda: tensor
+    with pytest.raises(gt.Error, match="CuPy cannot take this tensor"):
+        gt.tonemap(tensor)
+
+
+def test_all_work_goes_on_the_callers_stream(emulator):
+    assert gt.backends()[0] == "cuda"
+    emulator.machine.launches.clear()
+    with emulator.cuda.Stream(non_blocking=True) as stream:
+        result = gt.tonemap(emulator.asarray(IMAGE), "meylan")
+    assert {used for _, used in emulator.machine.launches} == {stream}
+    # The call has not waited for its last kernel, and neither does the default stream.
+    assert (result.get() == 255).all()
+    assert_like_numpy(result.get(stream), operator="meylan")
+
+
+def test_a_tensor_is_read_only_after_its_producer_is_done(cupy):
+    producer = cupy.cuda.Stream(non_blocking=True)
+
+    class Pending(Tensor):
+        def detach(self):
+            return self
+
+        def __dlpack__(self, **options):
+            with producer:
+                return super().__dlpack__(**options)
+
+    with producer:
+        tensor = Pending(cupy.asarray(IMAGE))
+    with cupy.cuda.Stream(non_blocking=True):
+        assert_like_numpy(gt.tonemap(tensor, "drago").get())
+
+
+def test_threads_work_on_streams_of_their_own(cupy):
+    def work(power):
+        with cupy.cuda.Stream(non_blocking=True):
+            assert_like_numpy(gt.tonemap(IMAGE[:5] ** power, "drago", backend="cuda"), IMAGE[:5] ** power)
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(work, [0.5, 1, 2]))
+
+
+def test_an_array_stays_on_its_own_gpu(emulator):
+    emulator.machine.device_count = 2
+    with emulator.cuda.Device(1):
+        image = emulator.asarray(IMAGE)
+    result = gt.tonemap(image, "drago")
+    assert (result.device.id, emulator.cuda.runtime.getDevice()) == (1, 0)
+    assert_like_numpy(result.get())
+    with pytest.raises(gt.Error, match="on one GPU"):
+        gt.tonemap(image, "drago", out=emulator.empty(IMAGE.shape, np.uint8))
+
+
+def test_no_device_memory_is_kept(emulator):
+    pool = emulator.get_default_memory_pool()
+    before = pool.used_bytes()
+    gt.tonemap(IMAGE, "drago", backend="cuda")
+    assert pool.used_bytes() <= before
+
+
+def test_a_full_gpu_raises_memory_error(emulator):
+    emulator.machine.memory_limit = emulator.get_default_memory_pool().used_bytes() + IMAGE.nbytes // 2
+    with pytest.raises(MemoryError):
+        gt.tonemap(IMAGE, backend="cuda")
+
+
+def test_after_a_fork_auto_leaves_the_gpu_alone(emulator):
+    assert "cuda" in gt.backends()
+    emulator.machine.process = os.getppid()
+    assert_like_numpy(gt.tonemap(IMAGE, "drago"))
+    with pytest.raises(gt.Error, match="forked"):
+        gt.tonemap(IMAGE, backend="cuda")
+
+
+def test_a_gpu_that_cannot_compile_is_passed_over(emulator, monkeypatch):
+    def fail(source):
+        raise RuntimeError("libnvrtc.so.13: cannot open shared object file\nand more")
+
+    monkeypatch.setattr(runner, "library", fail)
+    assert "cuda" not in gt.backends()
+    with pytest.raises(gt.Error, match=r"libnvrtc.*file\); check"):
+        cuda.cuda_backend()
+
+
+def test_without_cupy_the_error_names_the_extra(emulator, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "cupy", None)
+        forget_cupy()
+        with pytest.raises(gt.Error, match="cuda12 or cuda13"):
+            gt.tonemap(IMAGE, backend="cuda")
+
+
+def test_cupy_can_save_the_source_in_any_locale():
+    assert all(sources.inlined(file).isascii() for file in sources.kernel_files().values())
