@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import gpu_tonemap as gt
+from gpu_tonemap.cli import main
 from tests.emulator.cupy import installed
 
 pytest_plugins = ["tests.completeness"]
@@ -22,6 +23,14 @@ def images():
     if not folder:
         pytest.skip("GPU_TONEMAP_TEST_IMAGES does not name a folder of real images")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def demo_folder(tmp_path_factory):
+    """What `gpu-tonemap demo` writes. Do not change it."""
+    folder = tmp_path_factory.mktemp("demo")
+    assert main(["demo", "-o", str(folder)]) == 0
+    return folder
 
 
 @pytest.fixture(params=["numpy", "native", *REAL_GPU])

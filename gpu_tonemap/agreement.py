@@ -1,0 +1,60 @@
+"""Checks a back end against NumPy on this machine, for `gpu-tonemap doctor`."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import gpu_tonemap as gt
+from gpu_tonemap.colour import srgb_encode
+from gpu_tonemap.synthetic import render_room
+
+LEAST_SHARE = 0.999  # of the values, which must lie within one 8-bit level
+_SIZE = 83, 47  # odd, so that no tile or register is filled evenly
+
+
+class Job(NamedTuple):
+    """A call that lacks only `backend=`, and the way from its result to 8-bit levels."""
+
+    call: Callable[..., Any]
+    levels: Callable[[Any], np.ndarray] = np.asarray
+
+
+def _fractions(values: Any) -> np.ndarray:
+    return 255 * np.asarray(values)
+
+
+@cache
+def jobs() -> dict[str, Job]:
+    """Every operator and the other computing functions, on the built-in scene."""
+    room = render_room(*_SIZE)
+    hdr, sdr = room.radiance, gt.tonemap(room.radiance, "drago", backend="numpy")
+    enlarged = [image.repeat(4, 0).repeat(2, 1)[:163, :163] for image in (hdr, sdr)]  # TMQI needs 161×161
+    return {
+        **{name: Job(partial(gt.tonemap, hdr, name)) for name in gt.operators()},
+        "incident": Job(partial(gt.tonemap, hdr, "incident", irradiance=room.irradiance)),
+        "expand": Job(partial(gt.expand, sdr), lambda light: 255 * srgb_encode(light * (203 / 1000))),
+        "dual_modulation": Job(partial(gt.dual_modulation, hdr), lambda signals: _fractions(signals.lcd)),
+        "tmqi": Job(partial(gt.metrics.tmqi, *enlarged), _fractions),
+    }
+
+
+@cache
+def _reference(name: str) -> np.ndarray:
+    job = jobs()[name]
+    return job.levels(job.call(backend="numpy")).astype(np.float64)
+
+
+def mismatches(backend: str) -> dict[str, str]:
+    """What went wrong, by the name of each job that fails or differs from NumPy's result."""
+    found = {}
+    for name, job in jobs().items():
+        try:
+            share = np.mean(abs(job.levels(job.call(backend=backend)) - _reference(name)) <= 1)
+        except Exception as error:  # a driver or a compiler may raise anything
+            found[name] = f"{type(error).__name__}: {error}"
+        else:
+            if share < LEAST_SHARE:
+                found[name] = f"{1 - share:.2%} of the values differ by more than one 8-bit level"
+    return found

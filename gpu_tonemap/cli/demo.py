@@ -1,0 +1,53 @@
+"""`gpu-tonemap demo`."""
+
+import argparse
+from pathlib import Path
+
+from gpu_tonemap.cli.options import add_backend
+from gpu_tonemap.errors import FileError, printable
+
+_OTHERS = ("linear", "reinhard02", "drago", "agx", "durand", "meylan")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FOLDER",
+        type=Path,
+        default="demo",
+        help="where the files go (default: demo)",
+    )
+    parser.add_argument("--force", action="store_true", help="replace existing files")
+    add_backend(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gpu_tonemap.compute import select
+    from gpu_tonemap.io import write
+    from gpu_tonemap.io.atomic import check_outputs
+    from gpu_tonemap.mappers.driver import tonemap
+    from gpu_tonemap.mappers.registry import DEFAULT
+    from gpu_tonemap.synthetic import render_room
+
+    backend = select(arguments.backend).name
+    scene, others = arguments.output / "room.exr", arguments.output / "operators"
+    pictures = {arguments.output / "room.png": DEFAULT}
+    pictures |= {others / f"{name}.png": name for name in _OTHERS if name != DEFAULT}
+    check_outputs([scene, *pictures], force=arguments.force)
+    try:
+        others.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"{others}: cannot make the folder: {error.strerror}") from error
+
+    def report(path: Path, content: str) -> None:
+        print(f"  {content:<14} {printable(path.absolute())}", flush=True)
+
+    print(f"A back-lit room, ray-traced and then tone-mapped on the {backend} back end:", flush=True)
+    room = render_room().radiance
+    write(scene, room, overwrite=arguments.force)
+    report(scene, "the HDR scene")
+    for path, operator in pictures.items():
+        write(path, tonemap(room, operator, backend=backend), overwrite=arguments.force)
+        report(path, operator)
+    return 0

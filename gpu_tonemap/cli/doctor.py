@@ -1,0 +1,62 @@
+"""`gpu-tonemap doctor`."""
+
+import argparse
+import platform
+from importlib.util import find_spec
+
+from gpu_tonemap.errors import UnavailableError, printable
+
+# Each extra, with the module that it brings and what that is for.
+_EXTRAS = {
+    "raw": ("rawpy", "camera RAW files"),
+    "video": ("av", "video files"),
+    "cluster": ("distributed", "jobs on several machines"),
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Exits with 1 if a back end that runs disagrees with NumPy, or the chosen one does not run."
+    )
+
+
+def _report(name: str, verdict: str, detail: str) -> None:
+    print(f"  {name:<8} {verdict:<8} {printable(detail)}", flush=True)
+
+
+def _check(name: str) -> bool:
+    """Report on one back end. One that is only missing is no fault."""
+    from gpu_tonemap.agreement import jobs, mismatches
+    from gpu_tonemap.compute import LOADERS
+
+    try:
+        description = LOADERS[name]().describe()
+    except UnavailableError as error:
+        _report(name, "missing", str(error).removeprefix(f"the {name} back end cannot run: "))
+        return True
+    if name == "numpy":
+        _report(name, "works", f"{description}; the reference")
+        return True
+    faults, total = mismatches(name), len(jobs())
+    agreement = f"agrees with numpy in {total - len(faults)} of {total} checks"
+    _report(name, "FAULTY" if faults else "works", f"{description}; {agreement}")
+    for job, fault in faults.items():
+        _report("", "", f"{job}: {fault}")
+    return not faults
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gpu_tonemap.compute import LOADERS, select
+
+    print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}\n\nBack ends")
+    faulty = [name for name in LOADERS if not _check(name)]
+    print("\nExtras")
+    for extra, (module, purpose) in _EXTRAS.items():
+        if find_spec(module):
+            _report(extra, "present", purpose)
+        else:
+            _report(extra, "missing", f'for {purpose}, run pip install ".[{extra}]" in the source folder')
+    print(f"\nThe default back end is {select('auto').name}.")
+    if faulty:
+        print(f"Do not trust {' or '.join(faulty)} here: choose another with GPU_TONEMAP_BACKEND.")
+    return int(bool(faulty))
