@@ -1,9 +1,42 @@
-.PHONY: native
+# demo, test, lint and bench need only Python: each sets up a virtual environment in $(VENV) first.
+.PHONY: demo test lint bench native dev
 
-# Rebuilds the host libraries in place, after a change in kernels/.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+
+demo: $(VENV)/plain-installed
+	@$(MAKE) --no-print-directory native
+	"$(BIN)/gpu-tonemap" demo --force
+
+test: dev
+	@$(MAKE) --no-print-directory native
+	"$(BIN)/pytest" -n auto --dist worksteal $(PYTEST_FLAGS)
+
+lint: dev
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+
+bench: dev
+	@$(MAKE) --no-print-directory native
+	"$(BIN)/python" -m benchmarks
+
+dev: $(VENV)/dev-installed
+
+# Builds the host libraries in place; run it after a change in kernels/.
 native:
-	cmake -S kernels -B build/native -G Ninja --log-level=WARNING $(CMAKE_FLAGS) > /dev/null
-	cmake --build build/native
-	rm -rf gpu_tonemap/_native
-	cmake --install build/native --prefix . --component native > /dev/null
-	touch gpu_tonemap/_native/*
+	@cmake -S kernels -B build/native -G Ninja --log-level=WARNING $(CMAKE_FLAGS) > /dev/null
+	@cmake --build build/native && rm -rf gpu_tonemap/_native
+	@cmake --install build/native --prefix . --component native > /dev/null
+	@touch -c gpu_tonemap/_native/*
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+# Compiling is left to `native`, which rebuilds only what has changed.
+$(VENV)/%-installed: pyproject.toml | $(VENV)/pyvenv.cfg
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+		--config-settings=wheel.cmake=false cmake ninja --editable ".$(if $(filter dev,$*),[dev])"
+	@touch $@
