@@ -4,7 +4,6 @@
 
 #include "runner.h"
 
-#define __CUDACC__ 1
 #define __global__
 #define __device__
 #define __host__

@@ -64,7 +64,10 @@ def _shared_variables(match):
 @cache
 def library(source):
     """The kernels in `source`, compiled."""
-    kernels = re.findall(r"(?:\nKERNEL\(|__global__ void (?!name\b))(\w+)", source)
+    # Macros go first, since a kernel may spell `__shared__` through one.
+    expand = [_COMPILER[0], "-xc++", "-E", "-P", "-undef", "-D__CUDACC__", "-"]
+    source = subprocess.run(expand, input=source, stdout=subprocess.PIPE, text=True, check=True).stdout
+    kernels = re.findall(r"__global__ void (?:__launch_bounds__\(.*?\) )?(\w+)", source)
     source = re.sub(r"__shared__([^;]*);", _shared_variables, source)
     return _build(source + "".join(f"\nENTRY({kernel})" for kernel in kernels), _KERNEL_FLAGS)
 
