@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from gpu_tonemap.io import read, write
     from gpu_tonemap.mappers.driver import analyse, tonemap
     from gpu_tonemap.mappers.registry import operators
+    from gpu_tonemap.viewer import view
 
 __all__ = [
     "Error",
@@ -34,6 +35,7 @@ __all__ = [
     "tonemap_batch",
     "tonemap_files",
     "tonemap_sequence",
+    "view",
     "write",
 ]
 
@@ -53,6 +55,7 @@ _HOMES = {
     "tonemap_batch": "gpu_tonemap.batch.arrays",
     "tonemap_files": "gpu_tonemap.batch.files",
     "tonemap_sequence": "gpu_tonemap.batch.arrays",
+    "view": "gpu_tonemap.viewer",
     "write": "gpu_tonemap.io",
 }
 

@@ -1,6 +1,5 @@
 """Presets: an operator and its settings in a versioned TOML file, which the viewer writes and `map` reads."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from gpu_tonemap.io.atomic import atomic_output
 from gpu_tonemap.io.source import PathLike
 from gpu_tonemap.io.text import read_versioned
 from gpu_tonemap.mappers.registry import find
-from gpu_tonemap.parameters import Parameter, resolve
+from gpu_tonemap.parameters import BUILT_IN, LAYER, Parameter, resolve
 
 VERSION = 1
 _KEYS = ("version", "operator", "parameters")
@@ -40,11 +39,14 @@ def _interpret(table: dict[str, Any], folder: Path) -> tuple[str, dict[str, Any]
 
 
 def _value(parameter: Parameter, stored: Any, folder: Path) -> Any:
-    if parameter.type != "image":
-        return parameter.parse(stored) if isinstance(stored, str) else parameter.check(stored)
-    if not isinstance(stored, str):
+    if parameter.type == "image" and not isinstance(stored, str):
         raise InputError(f"{parameter.name} must be the name of a file, not {stored!r}")
-    return str(folder / stored)
+    value = parameter.parse(stored) if isinstance(stored, str) else parameter.check(stored)
+    return str(folder / value) if _names_a_file(parameter, value) else value
+
+
+def _names_a_file(parameter: Parameter, value: Any) -> bool:
+    return parameter.type == "image" and value not in (None, BUILT_IN) and not value.startswith(LAYER)
 
 
 def save_preset(
@@ -56,12 +58,11 @@ def save_preset(
     declared = find(operator).parameters
     stored = {}
     for name, value in resolve(declared, parameters, operator).items():
-        if declared[name].type != "image":
-            stored[name] = _AUTOMATIC if value is None else value
-        elif isinstance(value, str | os.PathLike):
-            stored[name] = _seen_from(Path(path).parent, Path(value))
-        elif value is not None:
+        if declared[name].type == "image" and not isinstance(value, str | None):
             raise InputError(f"{printable(path)}: a preset can name a file for {name}, but not hold an array")
+        if _names_a_file(declared[name], value):
+            value = _seen_from(Path(path).parent, Path(value))
+        stored[name] = _AUTOMATIC if value is None else value
     text = tomli_w.dumps({"version": VERSION, "operator": operator, "parameters": stored})
     with atomic_output(path, overwrite=overwrite) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")

@@ -4,7 +4,8 @@ import mmap
 import os
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import BinaryIO, Literal
 
@@ -120,12 +121,25 @@ def pixel_limit(max_pixels: float | None) -> float:
     raise InputError(f"{what} must be a number of pixels, 1 or more, not {given!r}")
 
 
-def _mapped(file: BinaryIO) -> Bytes:
+_may_map = ContextVar("may_map", default=True)
+
+
+@contextmanager
+def while_others_write() -> Iterator[None]:
+    """Read copies of files here: a mapped file that another program truncates would end this process."""
+    token = _may_map.set(False)
     try:
-        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    except (OSError, ValueError):  # a file system that cannot map
-        file.seek(0)
-        return file.read()
+        yield
+    finally:
+        _may_map.reset(token)
+
+
+def _mapped(file: BinaryIO) -> Bytes:
+    if _may_map.get():
+        with suppress(OSError, ValueError):  # a file system that cannot map
+            return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    file.seek(0)
+    return file.read()
 
 
 def _header(stored: Stored) -> Header:

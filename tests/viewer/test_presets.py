@@ -68,3 +68,18 @@ def test_map_reads_a_preset_and_set_overrides_it(tmp_path, monkeypatch, capsys):
 
     assert main(["map", "in.pfm", "-o", "b.png", "--preset", "look.toml", "--operator", "meylan"]) == 1
     assert "is a preset for drago, not for meylan" in capsys.readouterr().err
+
+
+def test_a_side_file_moves_with_its_preset(tmp_path):
+    (tmp_path / "old").mkdir()
+    save_preset(tmp_path / "old" / "look.toml", "incident", {"albedo": tmp_path / "old" / "albedo.exr"})
+    (tmp_path / "old").rename(tmp_path / "new")
+    assert load_preset(tmp_path / "new" / "look.toml")[1]["albedo"] == str(tmp_path / "new" / "albedo.exr")
+    with pytest.raises(gt.Error, match="not hold an array"):
+        save_preset(tmp_path / "look.toml", "incident", {"albedo": np.ones((2, 2))})
+
+
+@pytest.mark.parametrize("value", ["builtin", "layer:light"])
+def test_other_forms_of_an_image_are_kept(value, tmp_path):
+    save_preset(tmp_path / "look.toml", "incident", {"irradiance": value})
+    assert load_preset(tmp_path / "look.toml")[1]["irradiance"] == value

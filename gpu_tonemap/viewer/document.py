@@ -1,0 +1,97 @@
+"""An image that is open: its pixels, what was measured of them, and reduced copies."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpu_tonemap.compute import Backend, Pixels
+from gpu_tonemap.io import Header, load, probe
+from gpu_tonemap.io.reading import while_others_write
+from gpu_tonemap.mappers.scene import Histogram, Scene
+from gpu_tonemap.parameters import BUILT_IN, bind_layers
+from gpu_tonemap.primitives.resample import resample
+from gpu_tonemap.viewer.camera import Region
+from gpu_tonemap.viewer.looks import Look
+
+_BARS = 128
+
+
+@dataclass(eq=False)
+class Document:
+    """Made on the loader's thread. After that only the painter's thread may use `scene`."""
+
+    name: str
+    scene: Scene
+    path: Path | None = None
+    header: Header | None = None
+    is_built_in: bool = False
+    moment: float | None = None  # seconds into the sequence, for a frame that was loaded to be played
+
+    def __post_init__(self) -> None:
+        self.pixels = self.scene.pixels
+        self.size = self.scene.width, self.scene.height
+        self.is_hdr = self.header.hdr if self.header else self.pixels.data.dtype.kind == "f"
+        self.histogram = _for_display(self.scene.histogram())
+
+    @classmethod
+    def of_file(cls, backend: Backend, path: Path, layer: str | None, moment: float | None) -> "Document":
+        """A file that lacks `layer` shows its default one, since a folder may hold all kinds."""
+        with while_others_write():
+            if layer is not None and layer not in probe(path).layers:
+                layer = None
+            picture = load(path, alpha="auto", layer=layer)
+        return cls(path.name, Scene(backend, picture.pixels), path, picture, moment=moment)
+
+    @classmethod
+    def of_room(cls, backend: Backend) -> "Document":
+        from gpu_tonemap.synthetic import render_room
+
+        return cls("built-in scene", Scene(backend, render_room().radiance), is_built_in=True)
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return self.header.layers if self.header else ()
+
+    @property
+    def layer(self) -> str | None:
+        return self.header.layer if self.header else None
+
+    def arguments(self, look: Look) -> dict[str, Any]:
+        """The look's values, with its images bound to this one."""
+        values = dict(look.values)
+        if self.is_built_in and "irradiance" in look.parameters and "albedo" not in values:
+            values.setdefault("irradiance", BUILT_IN)
+        return bind_layers(values, self.path) if self.path else values
+
+    def pixels_of(self, region: Region) -> Pixels:
+        if region.is_crop:
+            left, top, right, bottom = map(int, region.box)
+            return self.pixels.part(top, bottom, left, right)
+        left, top, right, bottom = region.box
+        step = min((right - left) / region.columns, (bottom - top) / region.rows)
+        # Averaging twice blurs, unless the second step still spans a pixel and a half.
+        source = self._halved(max(math.floor(math.log2(step / 1.5)), 0))
+        return resample(self.scene.backend, source, *region)
+
+    def _halved(self, times: int) -> Pixels:
+        """So that panning and zooming do not read a large image again and again."""
+        if times == 0:
+            return self.pixels
+
+        def halve() -> Pixels:
+            columns, rows = (math.ceil(side / 2**times) for side in self.size)
+            return resample(self.scene.backend, self.pixels, (0, 0, *self.size), rows, columns)
+
+        return self.scene.kept(("viewer halved", times), (), halve)
+
+
+def _for_display(histogram: Histogram) -> Histogram:
+    """Wider bars, over a range that leaves out stray pixels and has room for the ends of a curve."""
+    low, high = np.log2(histogram.percentile([0.1, 99.995]))
+    margin = max(0.08 * (high - low), 0.75, 2 - (high - low) / 2)
+    edges = np.linspace(low - margin, high + margin, _BARS + 1)
+    below = np.interp(edges, histogram.edges, np.append(0, histogram.shares.cumsum()))
+    return Histogram(np.diff(below), edges)

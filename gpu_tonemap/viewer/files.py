@@ -1,0 +1,172 @@
+"""Actions that need the name of a file: open, export, presets, and the command that matches the picture."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from gpu_tonemap.batch.recipe import Recipe
+from gpu_tonemap.errors import Error, InputError, printable
+from gpu_tonemap.io import READ_EXTENSIONS, WRITE_EXTENSIONS, probe, write
+from gpu_tonemap.io.atomic import check_output
+from gpu_tonemap.io.source import PathLike
+from gpu_tonemap.io.writing import writer_for
+from gpu_tonemap.mappers.driver import tonemap
+from gpu_tonemap.presets import load_preset, save_preset
+from gpu_tonemap.viewer.document import Document
+from gpu_tonemap.viewer.playlist import listing
+from gpu_tonemap.viewer.session import Session
+
+_PRESETS = frozenset({".toml"})
+
+
+@dataclass
+class Prompt:
+    """Asks for a path. `act(path, replace)` raises an `Error` to refuse it, and the prompt stays open."""
+
+    title: str
+    text: str
+    extensions: frozenset[str]
+    act: Callable[[Path, bool], None]
+    error: str | None = None
+    _asked_about: Path | None = None
+    _listed: tuple[Path, list[Path], list[Path]] | None = field(default=None, repr=False)
+
+    @property
+    def path(self) -> Path:
+        # File managers copy a path with quotes around it.
+        return Path(os.path.expanduser(self.text.strip().strip('"')))  # noqa: PTH111 (this one never raises)
+
+    @property
+    def replaces(self) -> bool:
+        """Whether the user has been told that this file exists."""
+        return self._asked_about == self.path
+
+    def entries(self) -> tuple[list[Path], list[Path]]:
+        """The folders, with the parent first, and the files around what is typed."""
+        path = self.path
+        folder = Path(os.path.abspath(path if os.path.isdir(path) else path.parent))  # noqa: PTH100, PTH112
+        if self._listed is None or self._listed[0] != folder:
+            self._listed = folder, [folder / ".."], []
+            with suppress(Error):
+                folders, files = listing(folder, self.extensions)
+                self._listed = folder, [folder / "..", *folders], files
+        return self._listed[1:]
+
+    def enter_folder(self, folder: Path) -> None:
+        """A name that was typed moves along, unless it belongs to a file that stays behind."""
+        name = "" if os.path.exists(self.path) else self.path.name  # noqa: PTH110
+        self.text = os.path.join(os.path.normpath(folder), name)  # noqa: PTH118 (keeps the final slash)
+
+    def accept(self, session: Session) -> None:
+        try:
+            self.act(self.path, self.replaces)
+        except _ExistsError:
+            self._asked_about, self.error = self.path, f"{printable(self.path.name)} exists. Replace it?"
+        except Error as error:
+            self.error = printable(error)
+        else:
+            session.prompt = None
+
+
+class _ExistsError(Exception):
+    pass
+
+
+def _check_free(session: Session, path: Path, replace: bool) -> None:
+    document, look = session.library.document, session.look
+    inputs: list[PathLike] = [*Recipe(operator=look.operator, parameters=look.values).side_files().values()]
+    check_output(path, inputs + ([document.path] if document and document.path else []), force=True)
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {printable(path.parent)} does not exist")
+    if path.exists() and not replace:
+        raise _ExistsError
+
+
+def _document(session: Session) -> Document:
+    if session.library.document is None:
+        raise InputError("no image is open")
+    return session.library.document
+
+
+def _folder(session: Session) -> Path:
+    document = session.library.document
+    return document.path.parent if document and document.path else Path()
+
+
+def _output_name(session: Session) -> Path:
+    path = _document(session).path
+    return _folder(session) / f"{path.stem if path else 'scene'}-{session.side.operator}.png"
+
+
+def export(session: Session, path: Path, replace: bool) -> None:
+    """Write the active side's picture at full size, as `map` would, while the window goes on."""
+    document, look = _document(session), session.look
+    dtype = Recipe(operator=look.operator).dtype(str(path))
+    writer_for(path)
+    _check_free(session, path, replace)
+
+    def job() -> Iterator[str]:
+        values = document.arguments(look)
+        picture = tonemap(
+            document.pixels.data, look.operator, dtype=dtype, backend=session.backend.name, **values
+        )
+        write(path, picture, exif=document.header and document.header.exif, overwrite=replace)
+        yield f"Wrote {path}"
+
+    session.tell(f"Writing {path}")
+    session.write(job())
+
+
+def ask_to_export(session: Session) -> None:
+    name = str(_output_name(session))
+    session.prompt = Prompt("Export", name, WRITE_EXTENSIONS, lambda *answer: export(session, *answer))
+
+
+def ask_to_open(session: Session) -> None:
+    folder = f"{_folder(session).absolute()}{os.sep}"
+    session.prompt = Prompt("Open", folder, READ_EXTENSIONS, lambda path, _: session.library.open([path]))
+
+
+def ask_to_save_preset(session: Session) -> None:
+    def save(path: Path, replace: bool) -> None:
+        path = path if path.suffix.lower() in _PRESETS else Path(f"{path}.toml")
+        _check_free(session, path, replace)
+        save_preset(path, session.look.operator, session.look.values, overwrite=replace)
+        session.tell(f"Wrote {path}")
+
+    session.prompt = Prompt(
+        "Save preset", str(_folder(session) / f"{session.side.operator}.toml"), _PRESETS, save
+    )
+
+
+def ask_to_load_preset(session: Session) -> None:
+    folder = f"{_folder(session).absolute()}{os.sep}"
+    session.prompt = Prompt(
+        "Load preset", folder, _PRESETS, lambda path, _: session.side.adopt(*load_preset(path))
+    )
+
+
+def ask_for_image(session: Session, parameter: str) -> None:
+    """For a parameter that takes an image."""
+    side, operator = session.side, session.side.operator
+
+    def take(path: Path, _: bool) -> None:
+        probe(path)
+        side.operator = operator
+        side.set(parameter, str(path))
+
+    session.prompt = Prompt(
+        f"Choose {parameter}", f"{_folder(session).absolute()}{os.sep}", READ_EXTENSIONS, take
+    )
+
+
+def copy_command(session: Session) -> None:
+    document = _document(session)
+    source, output = ("IN", "OUT.png")
+    if document.path:
+        source, output = str(document.path.absolute()), str(_output_name(session).absolute())
+    layer = document.layer if document.layer == session.library.layer else None
+    session.clipboard = session.look.command(source, output, layer)
+    session.tell(f"Copied: {session.clipboard}")

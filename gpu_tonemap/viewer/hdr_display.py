@@ -1,0 +1,63 @@
+"""Views of the way to an HDR display: the highlights that `expand` finds, and the signals of an LED panel."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_tonemap.colour import DIFFUSE_WHITE, srgb_encode
+from gpu_tonemap.compute import Array, Pixels
+from gpu_tonemap.display.highlights import find_highlights
+from gpu_tonemap.display.modulation import dual_modulation
+from gpu_tonemap.mappers.driver import Rendering
+from gpu_tonemap.primitives.resample import resample
+from gpu_tonemap.viewer.camera import Region
+from gpu_tonemap.viewer.document import Document
+from gpu_tonemap.viewer.looks import Look
+
+HIGHLIGHTS = "highlight mask"
+SIGNALS = ("LED", "backlight", "LCD")
+MASK_COLOUR = (255, 0, 200)
+
+
+def highlights(
+    document: Document, look: Look, rendering: Rendering, picture: Array, region: Region
+) -> np.ndarray:
+    """The mask over the dimmed `picture`. An ordinary image is searched as it is, an HDR one as mapped."""
+    backend, pixels = document.scene.backend, document.pixels
+
+    def find() -> Pixels:
+        image = pixels.data
+        if document.is_hdr:
+            image = rendering.apply(backend, pixels, backend.empty(image.shape, np.uint8))
+        mask = backend.download(find_highlights(image, backend=backend.name).mask)
+        return Pixels.of(backend, mask * np.uint8(255))
+
+    mask = document.scene.kept("viewer highlights", look if document.is_hdr else None, find)
+    # The root keeps a highlight in sight that covers only a part of a reduced pixel.
+    share = np.sqrt(backend.download(resample(backend, mask, *region).data))
+    dimmed = backend.download(picture)[..., :3] * np.float32(0.5)
+    return (dimmed + (np.array(MASK_COLOUR, np.float32) - dimmed) * share + 0.5).astype(np.uint8)
+
+
+def signal(document: Document, name: str, display: str, exposure: float, region: Region) -> np.ndarray:
+    """One of `SIGNALS` where the image lies on the panel, as light from 0 to the most that it can be."""
+    backend, (width, height) = document.scene.backend, document.size
+    shown = document.scene.kept(
+        "viewer modulation",
+        (display, exposure),
+        lambda: dual_modulation(document.pixels.data, display, exposure=exposure, backend=backend.name),
+    )
+    panel, (rows, columns) = shown.profile, shown.area
+    values = Pixels.of(backend, getattr(shown, name.lower()))
+    across, down = width / (columns.stop - columns.start), height / (rows.stop - rows.start)
+    placed = replace(
+        values,
+        left=-columns.start * across,
+        top=-rows.start * down,
+        step_x=across * panel.width / values.width,
+        step_y=down * panel.height / values.height,
+    )
+    light = backend.download(resample(backend, placed, *region).data)
+    if name == "backlight":
+        light = light * (DIFFUSE_WHITE / panel.peak)
+    return (srgb_encode(np.minimum(light, 1)) * 255 + 0.5).astype(np.uint8)

@@ -1,0 +1,118 @@
+"""The loop: sleep until something happens, then lay out and draw one frame."""
+
+import threading
+import warnings
+from functools import partial
+from typing import Any
+
+import glfw
+from OpenGL import GL
+from slimgui import imgui
+
+from gpu_tonemap.errors import printable
+from gpu_tonemap.io import LossWarning
+from gpu_tonemap.viewer.camera import Rect
+from gpu_tonemap.viewer.session import Session
+from gpu_tonemap.viewer.ui import bars, theme
+from gpu_tonemap.viewer.ui.canvas import Canvas
+from gpu_tonemap.viewer.ui.dialogs import Dialogs
+from gpu_tonemap.viewer.ui.events import Events
+from gpu_tonemap.viewer.ui.panel import Panel
+from gpu_tonemap.viewer.ui.textures import Textures
+
+
+class Window:
+    def __init__(self, handle: Any, session: Session) -> None:
+        self.handle, self.session = handle, session
+        self._context = imgui.create_context()
+        theme.install()
+        self.events = Events(handle, session)
+        self._textures = Textures(session.backend)
+        self._canvas, self._panel = Canvas(session, self._textures), Panel(session)
+        self._dialogs = Dialogs(session)
+        self._title = ""
+        self._scale = 0.0
+        self._sleep = 0.0
+        self._open = True
+        self._closing = threading.Lock()
+        session.wake = self._wake
+
+    def _wake(self) -> None:
+        with self._closing:
+            if self._open:
+                glfw.post_empty_event()
+
+    def close(self) -> None:
+        with self._closing:
+            self._open = False
+        self._textures.close()
+        self.events.shutdown()
+        imgui.destroy_context(self._context)
+
+    def run(self) -> None:
+        session = self.session
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", LossWarning)
+            warnings.showwarning = lambda text, *_, **__: session.post(partial(session.complain, str(text)))
+            while not (session.closing or glfw.window_should_close(self.handle)):
+                self.step()
+
+    def step(self) -> bool:
+        """Wait for an event, a result or the next thing that is due. Returns whether a frame was drawn."""
+        if self.events.frames_owed or self._sleep <= 0:
+            glfw.poll_events()
+        else:
+            glfw.wait_events_timeout(self._sleep)
+        news, self._sleep = self.session.update()
+        if not (news or self.events.frames_owed):
+            return False
+        if 0 in glfw.get_framebuffer_size(self.handle):  # minimised
+            self.events.frames_owed = 0
+            return False
+        self.draw()
+        glfw.swap_buffers(self.handle)
+        return True
+
+    def draw(self) -> None:
+        session = self.session
+        if (scale := glfw.get_window_content_scale(self.handle)[0]) != self._scale:
+            self._scale = scale
+            theme.rescale(scale)
+        self.events.new_frame()
+        imgui.new_frame()
+        self._lay_out(Rect(0, 0, *glfw.get_framebuffer_size(self.handle)))
+        imgui.render()
+        # What the widgets changed goes to the engine now, to be worked on while this frame is drawn.
+        news, self._sleep = session.update()
+        if news:
+            self.events.frames_owed += 1
+        GL.glClearColor(*theme.CANVAS, 1)
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+        self.events.render(imgui.get_draw_data())
+
+        if session.clipboard is not None:
+            glfw.set_clipboard_string(self.handle, printable(session.clipboard))
+            session.clipboard = None
+        document = session.library.document
+        if (title := f"{printable(document.name)} – " if document else "") != self._title:
+            self._title = title
+            glfw.set_window_title(self.handle, f"{title}gpu-tonemap")
+
+    def _lay_out(self, screen: Rect) -> None:
+        session = self.session
+        session.line_height = round(imgui.get_frame_height())
+        session.canvas = screen
+        imgui.begin_disabled(session.prompt is not None)
+        if session.shows_panel:
+            left = min(theme.pixels(theme.PANEL_WIDTH), screen.width // 2)
+            bar = min(session.line_height + theme.pixels(12), screen.height // 3)
+            width = screen.width - left
+            session.canvas = Rect(left, bar, width, screen.height - 2 * bar)
+            self._panel.draw(Rect(0, 0, left, screen.height))
+            bars.toolbar(session, Rect(left, 0, width, bar))
+        self._canvas.draw()
+        if session.shows_panel:
+            bars.status(session, Rect(left, screen.height - bar, width, bar), self._textures.detour)
+        imgui.end_disabled()
+        self._dialogs.draw(screen)
+        theme.forget_hint()

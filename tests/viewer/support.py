@@ -1,0 +1,53 @@
+"""What the tests share. Everything waits on a condition; the deadline only ends a test that hangs."""
+
+import threading
+import time
+
+import numpy as np
+
+import gpu_tonemap as gt
+from gpu_tonemap.io import load
+
+DEADLINE = 120
+
+
+def picture(height=48, width=64, seed=0):
+    """Nine stops from left to right, a bright window and coloured noise, so that no two pixels are alike."""
+    image = np.exp2(np.linspace(-6, 3, width))[:, None] * np.random.default_rng(seed).uniform(
+        0.5, 1.5, (height, width, 3)
+    )
+    image[height // 4 : height // 2, width // 4 : width // 2] *= 200
+    return image.astype(np.float32)
+
+
+def write_frames(folder, *names):
+    for seed, name in enumerate(names):
+        gt.write(folder / name, picture(seed=seed))
+
+
+def codes(path):
+    return load(path, codes=True, alpha="auto").pixels
+
+
+def run_until(session, condition):
+    """What the window's loop does, without a window."""
+    woken, deadline = threading.Event(), time.monotonic() + DEADLINE
+    session.wake = woken.set
+    while True:
+        woken.clear()
+        _, sleep = session.update()
+        if condition():
+            return session
+        assert time.monotonic() < deadline, "the condition never came true"
+        woken.wait(sleep)
+
+
+def settle(session):
+    return run_until(session, lambda: not session.busy)
+
+
+def shown(session):
+    """The active side's picture, once it is up to date."""
+    tile = settle(session).tile
+    assert tile.error is None
+    return tile.picture if isinstance(tile.picture, np.ndarray) else session.backend.download(tile.picture)
