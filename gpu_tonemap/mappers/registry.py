@@ -27,6 +27,11 @@ _MODULES = (
     "ferwerda",
     "ward_larson",
     "bilateral",
+    "dodging",
+    "fattal",
+    "retinex",
+    "retinex_paths",
+    "kwon",
 )
 
 COMMON = (

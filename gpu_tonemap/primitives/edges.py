@@ -12,14 +12,14 @@ _SIGMA = 1.0
 _TIE = 1e-4
 
 
-def _shifted(plane: np.ndarray, down: int, right: int) -> np.ndarray:
+def shifted(plane: np.ndarray, down: int, right: int) -> np.ndarray:
     height, width = plane.shape
     return np.pad(plane, 1, "edge")[1 + down : 1 + down + height, 1 + right : 1 + right + width]
 
 
 def _slopes(plane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    dx = 0.5 * (_shifted(plane, 0, 1) - _shifted(plane, 0, -1))
-    return dx, 0.5 * (_shifted(plane, 1, 0) - _shifted(plane, -1, 0))
+    dx = 0.5 * (shifted(plane, 0, 1) - shifted(plane, 0, -1))
+    return dx, 0.5 * (shifted(plane, 1, 0) - shifted(plane, -1, 0))
 
 
 def _magnitude_kernel(backend: KernelBackend, plane: Array) -> Array:
@@ -29,7 +29,7 @@ def _magnitude_kernel(backend: KernelBackend, plane: Array) -> Array:
 
 
 @primitive(_magnitude_kernel)
-def _gradient_magnitude(plane: Array) -> Array:
+def gradient_magnitude(plane: Array) -> Array:
     return np.hypot(*_slopes(plane))
 
 
@@ -46,7 +46,7 @@ def _trace(plane: Array, strength: Array, low: float, high: float) -> Array:
     from scipy import ndimage
 
     def rivals(down: int, right: int) -> np.ndarray:
-        return np.maximum(_shifted(strength, down, right), _shifted(strength, -down, -right))
+        return np.maximum(shifted(strength, down, right), shifted(strength, -down, -right))
 
     dx, dy = _slopes(plane)
     tangent = np.float32(np.tan(np.pi / 8))
@@ -72,7 +72,7 @@ def find_edges(backend: Backend, plane: Array, step: float, suppression: float =
     `suppression` is the α of (3.13): it weakens edges that lie among others, as those of a texture do.
     """
     smooth = gaussian_blur(backend, plane, _SIGMA)
-    strength = _gradient_magnitude(backend, smooth)
+    strength = gradient_magnitude(backend, smooth)
     if suppression:
         taps = -suppression * _inhibition()
         taps[len(taps) // 2, len(taps) // 2] += 1

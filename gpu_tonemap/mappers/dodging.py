@@ -1,0 +1,80 @@
+"""Reinhard's photographic operator with automatic dodging and burning."""
+
+import numpy as np
+
+from gpu_tonemap.compute import Array, Backend, Pixels
+from gpu_tonemap.mappers.fit import Fit
+from gpu_tonemap.mappers.registry import register
+from gpu_tonemap.mappers.scene import Scene
+from gpu_tonemap.mappers.views import Views
+from gpu_tonemap.parameters import number, whole
+from gpu_tonemap.primitives.convolve import gaussian_blur, sigma_in_cells
+from gpu_tonemap.primitives.dodging import Dodging, apply_dodging, widest_calm
+from gpu_tonemap.primitives.finish import Finish
+from gpu_tonemap.primitives.lanes import luminance
+from gpu_tonemap.primitives.relight import relative_to
+
+_RATIO = 1.6  # of each scale to the one before
+_UNIT = 1 / 1024  # the paper's pixel, as a share of the long side
+_DEVIATION = 0.25  # of the paper's centre profile at scale 1, in its pixels
+
+
+@register(
+    "local",
+    "Reinhard, Stark, Shirley and Ferwerda, Photographic Tone Reproduction for Digital Images (2002)",
+    [
+        number("key", 0.18, 0.01, 1, "Grey that the scene's log average gets."),
+        number("phi", 8, 0, 16, "φ: higher values let surrounds grow across edges, which sharpens."),
+        number("threshold", 0.05, 0.001, 1, "ε: the contrast at which a surround stops growing."),
+        whole(
+            "scales", 8, 1, 10, "Sizes of surround; each is 1.6 times the last, from 1/1024 of the long side."
+        ),
+        whole("resolution", 512, 64, 4096, "Long side of the image on which surrounds are found.", "pixels"),
+    ],
+)
+def reinhard02_local(
+    scene: Scene, *, key: float, phi: float, threshold: float, scales: int, resolution: int, exposure: float
+) -> Fit:
+    """Each pixel adapts to the widest surround without an edge in it: `reinhard02` with crisper highlights.
+
+    The paper's pixel is taken as 1/1024 of the long side. A scale fades out between 3/4 and 5/4 of ε, where
+    the paper cuts it off, which would show contours and flicker. Surrounds are found on a reduced image. The
+    scales that are finer than its cells make one test, of each pixel against its cell: one that fails adapts
+    to itself.
+    """
+    backend, small = scene.backend, scene.thumbnail(resolution)
+    cells, pixels = max(small.lit_share.shape), max(scene.height, scene.width)
+
+    def log_average() -> float:
+        lit = float(small.lit_share.sum())
+        return float((small.log_luminance * small.lit_share).sum()) / lit if lit else 0
+
+    average = 2 ** scene.steady("log average", scene.kept("cell average", resolution, log_average))
+    scale = key * 2**exposure / average
+    sizes = _RATIO ** np.arange(scales + 1)
+    sigmas = [sigma_in_cells(_DEVIATION * size * _UNIT, cells, pixels) for size in sizes]
+    first = min(max(sigmas.count(0) - 1, 0), scales - 1)  # the last scale that is finer than a cell
+    offsets = (2**phi * key / sizes[first:-1] ** 2).tolist()
+
+    def blur() -> list[Array]:
+        means = backend.upload(relative_to(luminance(small.colour), scale))
+        return [
+            means,
+            *(gaussian_blur(backend, means, sigma) if sigma else means for sigma in sigmas[first:]),
+        ]
+
+    means, *blurs = scene.kept("dodging blurs", (resolution, scales, scale), blur)
+    adaptation = widest_calm(backend, blurs, offsets, threshold)
+    # From a pixel to its cell is about two steps in scale.
+    fit = Dodging(means, adaptation, scale, offsets[0], 2 * threshold)
+
+    def apply(backend: Backend, pixels: Pixels, finish: Finish, out: Array) -> None:
+        apply_dodging(backend, pixels, fit, finish, out)
+
+    def surround() -> np.ndarray:
+        return (1 - 1 / (1 + np.maximum(backend.download(adaptation), 0))) ** (1 / 2.2)
+
+    def dodging() -> np.ndarray:
+        return 0.5 + np.log2((1 + backend.download(means)) / (1 + backend.download(adaptation)))
+
+    return Fit(apply, readings={"adaptation": average}, views=Views(surround=surround, dodging=dodging))

@@ -1,0 +1,86 @@
+"""The steps of Fattal's gradient domain compression, on planes of log2 luminance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_tonemap.colour import srgb_decode
+from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
+from gpu_tonemap.compute.pixels import DARKEST
+from gpu_tonemap.primitives.edges import shifted
+from gpu_tonemap.primitives.finish import Finish, store_display, target
+from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance, upsample
+from gpu_tonemap.primitives.relight import relight
+
+
+def _resample_kernel(backend: KernelBackend, plane: Array, shape: tuple[int, int]) -> Array:
+    out = backend.empty(shape)
+    backend.launch("resample_plane", *shape, plane, target(out), cost=0.5)
+    return out
+
+
+@primitive(_resample_kernel)
+def resample(plane: Array, shape: tuple[int, int]) -> Array:
+    """Bilinear interpolation at the centres of another grid over the same area."""
+    return upsample(plane, target(np.empty(shape, np.float32)))
+
+
+def _attenuate_kernel(
+    backend: KernelBackend, magnitude: Array, noise: float, unchanged: float, exponent: float, factors: Array
+) -> None:
+    rows, columns = magnitude.shape
+    backend.launch("attenuate", rows, columns, magnitude, noise, unchanged, exponent, factors, cost=0.5)
+
+
+@primitive(_attenuate_kernel)
+def attenuate(magnitude: Array, noise: float, unchanged: float, exponent: float, factors: Array) -> None:
+    """Multiply `factors` by one level's φ, which is 1 where `magnitude` + `noise` is `unchanged`."""
+    factors *= ((magnitude + noise) / unchanged) ** exponent
+
+
+def _divergence_kernel(backend: KernelBackend, plane: Array, factors: Array) -> Array:
+    divergence = backend.empty(plane.shape)
+    backend.launch("scaled_divergence", plane.shape[0], plane.shape[1], plane, factors, divergence, cost=0.5)
+    return divergence
+
+
+@primitive(_divergence_kernel)
+def scaled_divergence(plane: Array, factors: Array) -> Array:
+    """The divergence of the gradient after each difference is scaled by the mean factor of its two cells."""
+    flows = (
+        (shifted(plane, *step) - plane) * (shifted(factors, *step) + factors)
+        for step in ((0, 1), (0, -1), (1, 0), (-1, 0))
+    )
+    return sum(flows) / 2
+
+
+class Compression(NamedTuple):
+    """In each cell, a straight line from log2 luminance to the log2 of the result."""
+
+    slopes: Array
+    offsets: Array
+    middle: float  # the log2 luminance that the lines take as 0
+    darkest: float  # from there: what is darker counts as this
+    black: float = 0  # the result that is shown as 0
+    scale: float = 1
+
+
+def compressed(image: Pixels, fit: Compression, light: np.ndarray) -> np.ndarray:
+    """The result before `black` and `scale`, for the luminance at the pixels of `image`, all on the host."""
+    stops = np.maximum(np.log2(np.maximum(light, DARKEST)) - fit.middle, fit.darkest)
+    return np.exp2(np.minimum(upsample(fit.slopes, image) * stops + upsample(fit.offsets, image), 60))
+
+
+def _apply_kernel(
+    backend: KernelBackend, image: Pixels, fit: Compression, finish: Finish, out: Array
+) -> None:
+    backend.launch("apply_fattal", image.height, image.width, image, fit, finish, target(out), cost=2)
+
+
+@primitive(_apply_kernel)
+def apply_fattal(image: Pixels, fit: Compression, finish: Finish, out: Array) -> None:
+    for rows, band in bands(image):
+        colour = load_pixels(band)
+        light = luminance(colour)
+        code = np.clip((compressed(band, fit, light) - fit.black) * fit.scale, 0, 1)
+        store_display(band, finish, out[rows], relight(colour, light, srgb_decode(code)))

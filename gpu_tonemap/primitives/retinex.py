@@ -1,0 +1,85 @@
+"""The per-pixel part of the Retinex operators: log light less log illumination, stretched to fit."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_tonemap.colour import srgb_decode
+from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
+from gpu_tonemap.compute.pixels import DARKEST
+from gpu_tonemap.primitives.finish import Finish, store_display, store_encoded, target
+from gpu_tonemap.primitives.lanes import bands, load_pixels, upsample, weigh
+from gpu_tonemap.primitives.meylan import cie_lightness
+from gpu_tonemap.primitives.relight import relative_to, relight
+
+
+class Measure(IntEnum):
+    WEIGHTED = 0
+    CIE_LIGHTNESS = 1
+    HSV_VALUE = 2
+    EACH_OF_RGB = 3
+
+
+class Signal(NamedTuple):
+    """What a Retinex works on: one luminance, or each of the three channels."""
+
+    measure: Measure
+    weights: np.ndarray  # of red, green and blue, where the measure is a weighted sum or the L* of one
+    inverse_white: float
+    floor: float  # added to light relative to white, so that black has a logarithm
+
+    def light(self, colour: np.ndarray) -> np.ndarray:
+        """One or three planes of linear light."""
+        if self.measure == Measure.EACH_OF_RGB:
+            return colour
+        return (colour.max(axis=0) if self.measure == Measure.HSV_VALUE else weigh(colour, self.weights))[
+            None
+        ]
+
+    def of(self, colour: np.ndarray) -> np.ndarray:
+        """One or three positive planes, in which white is 1."""
+        value = relative_to(self.light(colour), self.inverse_white) + self.floor
+        return cie_lightness(value) if self.measure == Measure.CIE_LIGHTNESS else value
+
+
+class Reflectance(NamedTuple):
+    signal: Signal
+    illumination: Array  # log2, for each plane of the signal: planes × rows × columns
+    restoration: float = 0  # α of the colour restoration; 0 is none
+    black: float = 0  # the log2 ratio that is shown as 0
+    scale: float = 1  # code values for each stop
+
+    @property
+    def rows(self) -> int:
+        return self.illumination.shape[1]
+
+    @property
+    def columns(self) -> int:
+        return self.illumination.shape[2]
+
+
+def log_ratios(image: Pixels, fit: Reflectance, values: np.ndarray) -> np.ndarray:
+    """log2 of the signal's `values` at the pixels of `image` over their illumination, all on the host."""
+    return np.log2(values) - np.stack([upsample(plane, image) for plane in fit.illumination])
+
+
+def _apply_kernel(
+    backend: KernelBackend, image: Pixels, fit: Reflectance, finish: Finish, out: Array
+) -> None:
+    backend.launch("apply_retinex", image.height, image.width, image, fit, finish, target(out), cost=2)
+
+
+@primitive(_apply_kernel)
+def apply_retinex(image: Pixels, fit: Reflectance, finish: Finish, out: Array) -> None:
+    for rows, band in bands(image):
+        colour = load_pixels(band)
+        values = fit.signal.of(colour)
+        codes = (log_ratios(band, fit, values) - fit.black) * fit.scale
+        if fit.signal.measure != Measure.EACH_OF_RGB:
+            shown = srgb_decode(np.clip(codes, 0, 1))
+            store_display(band, finish, out[rows], relight(colour, fit.signal.light(colour), shown))
+            continue
+        if fit.restoration:
+            codes *= np.log1p(fit.restoration * values / values.sum(axis=0)) / np.log1p(fit.restoration / 3)
+        store_encoded(band, finish, out[rows], np.clip(codes, 0, 1) * (colour.max(axis=0) > DARKEST))
