@@ -60,12 +60,15 @@ KERNEL(rgbe_decode_rows, const unsigned char* data, const long long* starts, con
     }
 }
 
-// The first `kept` of each pixel's `channels` 16-bit codes, through a table.
-KERNEL(look_up_codes, const unsigned short* codes, const float* table, int width, int height, int channels,
-       int kept, float* values) {
+INLINE float half_at(const unsigned char* bytes, const float* table) { return table[bytes[0] | bytes[1] << 8]; }
+
+// Little-endian halves at any address, through a table of their values. `first` and the steps count bytes.
+KERNEL(widen_halves, const unsigned char* bytes, long long first, long long row_step, long long pixel_step,
+       long long channel_step, int height, int width, int channels, const float* table, float* floats) {
     FOR_EACH(y, x, height, width) {
-        long long pixel = 1LL * width * y + x;
-        for (int c = 0; c < 3; ++c) values[pixel * kept + c] = table[codes[pixel * channels + c]];
-        if (kept == 4) values[pixel * 4 + 3] = table[codes[pixel * channels + 3]];
+        const unsigned char* pixel = bytes + first + row_step * y + pixel_step * x;
+        float* out = floats + (1LL * width * y + x) * channels;
+        for (int c = 0; c < 3; ++c) out[c] = half_at(pixel + c * channel_step, table);
+        if (channels == 4) out[3] = half_at(pixel + 3 * channel_step, table);
     }
 }

@@ -7,6 +7,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import cv2
@@ -34,7 +35,7 @@ def _reading(folder: Path, image: np.ndarray) -> Iterator[Row]:
     yield Row("read Radiance", milliseconds(partial(gt.read, path)), "cv2.imread", peer, 1)
 
     path = str(folder / "frame.exr")
-    for compression, dtype in (("ZIP", "float16"), ("PIZ", "float16"), ("ZIP", "float32"), ("NO", "float16")):
+    for compression, dtype in product(("ZIP", "PIZ", "NO"), ("float16", "float32")):
         header = {"compression": getattr(OpenEXR, f"{compression}_COMPRESSION")}
         OpenEXR.File(header, {"RGB": image.astype(dtype)}).write(path)
         ours = milliseconds(partial(gt.read, path))
@@ -45,9 +46,16 @@ def _reading(folder: Path, image: np.ndarray) -> Iterator[Row]:
 
 
 def _writing(folder: Path, picture: np.ndarray) -> Iterator[Row]:
-    path = str(folder / "picture.png")
-    peer = milliseconds(partial(cv2.imwrite, path, picture))
-    yield Row("write PNG", milliseconds(partial(gt.write, path, picture)), "cv2.imwrite", peer)
+    like_ours = [
+        cv2.IMWRITE_JPEG_QUALITY,
+        92,
+        cv2.IMWRITE_JPEG_SAMPLING_FACTOR,
+        cv2.IMWRITE_JPEG_SAMPLING_FACTOR_444,
+    ]
+    for name, extension, options in (("PNG", "png", []), ("JPEG", "jpg", like_ours)):
+        path = str(folder / f"picture.{extension}")
+        peer = milliseconds(partial(cv2.imwrite, path, picture, options))
+        yield Row(f"write {name}", milliseconds(partial(gt.write, path, picture)), "cv2.imwrite", peer)
 
 
 def _commands(folder: Path) -> Iterator[Row]:

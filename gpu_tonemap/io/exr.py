@@ -5,8 +5,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gpu_tonemap import spaces
-from gpu_tonemap.io import encoding, exif, exr_header, exr_layers, exr_library, loops
-from gpu_tonemap.io.encoding import bands, for_bands, half_values, unit
+from gpu_tonemap.io import encoding, exif, exr_header, exr_layers, exr_library, exr_plain
+from gpu_tonemap.io.encoding import bands, for_bands, unit
 from gpu_tonemap.io.exr_header import Part
 from gpu_tonemap.io.exr_layers import Layer
 from gpu_tonemap.io.samples import Output, as_light
@@ -41,9 +41,8 @@ def parse(source: Source) -> Stored:
     def decode(with_alpha: bool) -> np.ndarray:
         if part.is_deep:
             raise RefusalError("it holds deep data, with many samples to a pixel; flatten it first")
-        if _is_plain(parts, layer):
-            (channel,) = exr_library.read(source, parts, part, interleaved=True).values()
-            return _widened(channel.pixels, len(part.channels) if with_alpha else 3)
+        if exr_plain.serves(parts, layer):
+            return exr_plain.decode(source, part, with_alpha)
         planes = _planes(exr_library.read(source, parts, part), part, layer, with_alpha)
         if layer.kind == "chroma":
             planes[:3] = _from_chroma(*planes[:3], weights=spaces.to_xyz(primaries)[1])
@@ -70,24 +69,6 @@ def _primaries(attributes: dict[str, Any]) -> spaces.Primaries:
     if any(attributes.get("chromaticities", ())):
         return attributes["chromaticities"]
     return spaces.ACES_AP0 if attributes.get("acesImageContainerFlag") == 1 else spaces.REC709
-
-
-def _is_plain(parts: list[Part], layer: Layer) -> bool:
-    """Whether the library can return the file's picture as one array that needs no further work."""
-    part = parts[0]
-    return (
-        len(parts) == 1
-        and layer.colour == ("R", "G", "B")
-        and set(part.channels) <= set("RGBA")
-        and set(part.channels.values()) in ({("half", 1, 1)}, {("float", 1, 1)})
-        and part.window("dataWindow") == part.window("displayWindow")
-    )
-
-
-def _widened(pixels: np.ndarray, channels: int) -> np.ndarray:
-    """Halves as floats, if the compiled loop is there; `reading` takes either."""
-    floats = loops.look_up(pixels.view(np.uint16), half_values(), channels) if pixels.itemsize == 2 else None
-    return pixels if floats is None else floats
 
 
 def _planes(channels: dict[str, Any], part: Part, layer: Layer, with_alpha: bool) -> list[np.ndarray]:

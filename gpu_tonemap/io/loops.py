@@ -3,10 +3,13 @@
 import os
 
 import numpy as np
+from numpy.lib.array_utils import byte_bounds
+from numpy.lib.stride_tricks import as_strided
 
 from gpu_tonemap.compute import KernelBackend
 from gpu_tonemap.compute.native import native_backend
 from gpu_tonemap.errors import UnavailableError
+from gpu_tonemap.io.encoding import half_values
 from gpu_tonemap.io.stored import truncated
 
 _RGBE_CUT_SHORT = -2
@@ -27,14 +30,18 @@ def decode_rgbe(data: bytes, width: int, height: int, steps: np.ndarray) -> np.n
     return pixels
 
 
-def look_up(codes: np.ndarray, table: np.ndarray, kept: int) -> np.ndarray | None:
-    """`table[codes[..., :kept]]` for contiguous uint16 codes, with `kept` 3 or 4."""
+def widen_halves(halves: np.ndarray) -> np.ndarray | None:
+    """H×W×3 or H×W×4 half floats, with any strides and alignment, as contiguous float32."""
     if not (backend := _native()):
         return None
-    height, width, channels = codes.shape
-    values = np.empty((height, width, kept), np.float32)
-    backend.launch("look_up_codes", height, width, codes, table, width, height, channels, kept, values)
-    return values
+    # The kernel takes the bytes that the array spans, and the place of its first element among them.
+    lowest = halves[tuple(slice(None, None, -1 if step < 0 else 1) for step in halves.strides)]
+    begin, end = byte_bounds(halves)
+    span = as_strided(lowest[0, 0, :1].view(np.uint8), (end - begin,), (1,))
+    floats = np.empty(halves.shape, np.float32)
+    layout = (halves.ctypes.data - begin, *halves.strides, *halves.shape)
+    backend.launch("widen_halves", *halves.shape[:2], span, *layout, half_values(), floats)
+    return floats
 
 
 def _native() -> KernelBackend | None:

@@ -33,8 +33,7 @@ def parse(source: Source) -> Stored:
         for page in first_pages:
             tiff_checks.complete(page, source.data)
         return formats.RAW.module.parse(source)
-    pages = {str(n): page for n, page in enumerate((p for p in tiff.pages if not p.is_reduced), start=1)}
-    pages = pages or {"1": tiff.pages.first}
+    pages = _pages(tiff)
     name = "1" if source.layer is None else str(source.layer)
     if name not in pages:
         raise unknown("page", name, pages)
@@ -59,6 +58,17 @@ def parse(source: Source) -> Stored:
         layers=tuple(pages) if len(pages) > 1 or source.layer is not None else (),
         layer=name if len(pages) > 1 else None,
     )
+
+
+def _pages(tiff: Any) -> dict[str, Any]:
+    """The full-size pages, by their number."""
+    by_offset: dict[int, Any] = {}
+    for page in tiff.pages:
+        if page.offset in by_offset:  # a damaged chain can run in a circle
+            break
+        by_offset[page.offset] = page
+    pages = [page for page in by_offset.values() if not page.is_reduced] or [tiff.pages.first]
+    return {str(number): page for number, page in enumerate(pages, start=1)}
 
 
 def _check_kind(page: Any) -> None:

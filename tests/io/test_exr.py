@@ -56,7 +56,8 @@ def test_levels(save, mode, rounding):
 
 
 def test_rows_stored_from_the_bottom(exr):
-    assert np.array_equal(gt.read(exr(planes(LIGHT), lineOrder=OpenEXR.DECREASING_Y)), LIGHT)
+    path = exr(planes(LIGHT), lineOrder=OpenEXR.DECREASING_Y, compression=OpenEXR.NO_COMPRESSION)
+    assert np.array_equal(gt.read(path), LIGHT)
 
 
 @pytest.mark.parametrize(
@@ -111,10 +112,11 @@ def test_luminance_and_chroma(save):
     close(image[:-1, :-1], light[:-1, :-1], atol=1e-3)
 
 
+@pytest.mark.parametrize("compression", [OpenEXR.NO_COMPRESSION, OpenEXR.ZIP_COMPRESSION])
 @pytest.mark.parametrize("dtype", ["float16", "float32"])
-def test_light_without_coverage_is_kept(exr, dtype, either_loop):
+def test_light_without_coverage_is_kept(exr, dtype, compression, either_loop):
     rgba = np.dstack([LIGHT, np.linspace(0, 1, 45).round(1) * np.ones((37, 1))]).astype(dtype)
-    path = exr(planes(rgba, "RGBA"))
+    path = exr(planes(rgba, "RGBA"), compression=compression)
     assert np.array_equal(gt.read(path, alpha=True), rgba)
     assert np.array_equal(gt.read(path), rgba[..., :3])
 

@@ -5,9 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_tonemap as gt
-from gpu_tonemap.compute import KernelBackend, select
-from gpu_tonemap.io import rgbe
-from tests.io.reference import RGB_TO_XYZ, TO_REC2020, close, noise, smooth
+from tests.io.reference import RGB_TO_XYZ, TO_REC2020, close, smooth
 from tests.io.writers import radiance
 
 FORMAT = "FORMAT=32-bit_rle_rgbe"
@@ -113,23 +111,3 @@ def test_a_run_past_the_end_of_a_row_is_refused(save, either_loop):
     data = radiance(quads_of(2, 20, run=20)).replace(b"\2\2\0\x14\x94", b"\2\2\0\x14\xff", 1)
     with pytest.raises(gt.Error, match="damaged"):
         gt.read(save(data))
-
-
-def test_kernels(every_backend):
-    backend = select(every_backend)
-    if not isinstance(backend, KernelBackend):
-        backend = select("native")
-    runs = np.frombuffer(radiance(QUADS).partition(b"+X 20\n")[2], np.uint8)
-    starts, pixels = backend.empty((6,), np.int64), backend.empty(LIGHT.shape)
-    backend.launch("rgbe_find_rows", 1, 1, runs, len(runs), 20, 5, starts)
-    backend.launch("rgbe_decode_rows", 5, 1, runs, starts, rgbe._STEP, 20, 5, pixels)
-    assert np.array_equal(backend.download(pixels), LIGHT)
-    for size in (0, 3, 5, len(runs) - 1):
-        backend.launch("rgbe_find_rows", 1, 1, runs[: max(size, 2)].copy(), size, 20, 5, starts)
-        assert backend.download(starts)[-1] == -2
-
-    codes, table = noise(5, 20, 4, dtype=np.uint16), np.arange(65536, dtype=np.float32) / 2
-    for kept in (3, 4):
-        values = backend.empty((5, 20, kept))
-        backend.launch("look_up_codes", 5, 20, codes, table, 20, 5, 4, kept, values)
-        assert np.array_equal(backend.download(values), codes[..., :kept] / 2)

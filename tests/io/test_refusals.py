@@ -47,6 +47,7 @@ MAKERS = {
     **{f"{c} Radiance": lambda c=c: writers.radiance(QUADS, c) for c in ("flat", "old", "new")},
     "gain map": lambda: ours(".jpg", LIGHT, hdr=True),
     "XMP gain map": lambda: ours(".jpg", LIGHT, hdr=True).replace(b"urn:iso", b"urn:xxx"),
+    "uncompressed OpenEXR": lambda: writers.exr(PLANES, (20, 12)),
     "mip levels": lambda: writers.exr(PLANES, (20, 12), levels=(1, 0)),
     "tiled TIFF": lambda: writers.tiff(CODES, tile=(16, 16), compression="lzw"),
     "LogLuv": lambda: through_file(lambda path: writers.log_tiff(path, LIGHT, 34676)),

@@ -97,6 +97,12 @@ def test_big_endian_pixar_log(save):
     close(gt.read(path)[0, :, 0], np.exp([0, 1, -1]))
 
 
+def test_pages_in_a_circle(save):
+    data = bytearray(tiff(LIGHT, photometric="rgb"))
+    data[10 + 12 * data[8]] = 8
+    close(gt.read(save(data)), LIGHT)
+
+
 def test_tiffs_that_hold_no_picture_are_refused(save):
     with pytest.raises(gt.Error, match="signed integers"):
         gt.read(save(tiff(np.zeros((4, 4), np.int16))))
