@@ -5,11 +5,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from gpu_tonemap import spaces
+from gpu_tonemap.errors import printable
 from gpu_tonemap.io import encoding, exif, exr_header, exr_layers, exr_library, exr_plain
 from gpu_tonemap.io.encoding import bands, for_bands, unit
 from gpu_tonemap.io.exr_header import Part
 from gpu_tonemap.io.exr_layers import Layer
-from gpu_tonemap.io.samples import Output, as_light
+from gpu_tonemap.io.samples import Output, as_light, warn
 from gpu_tonemap.io.stored import RefusalError, Source, Stored
 
 _HALF_MAX = 65504.0
@@ -33,7 +34,7 @@ def parse(source: Source) -> Stored:
     part = parts[layer.part]
     _, _, width, height = part.window("displayWindow")
     # Later parts often leave the colour space to the first.
-    primaries = _primaries(parts[0].attributes | part.attributes)
+    primaries = _primaries(parts[0].attributes | part.attributes, source.path)
     is_colour = layer.kind in ("rgb", "chroma")
     sample_type = part.channels[next(name for name in layer.colour if name)].type
     numbers = [value if isinstance(value := part.attributes.get(n), float | int) else None for n in _EXPOSURE]
@@ -62,12 +63,14 @@ def parse(source: Source) -> Stored:
     )
 
 
-def _primaries(attributes: dict[str, Any]) -> spaces.Primaries:
+def _primaries(attributes: dict[str, Any], path: str) -> spaces.Primaries:
     name = str(attributes.get("colorInteropID", "")).removesuffix("_scene").removesuffix("_display")
     if name in _INTEROP:
         return _INTEROP[name]
     if any(attributes.get("chromaticities", ())):
         return attributes["chromaticities"]
+    if name not in ("", "data", "unknown"):
+        warn(printable(f"{path}: its colour space {name!r} is not known, and is read as linear"), UserWarning)
     return spaces.ACES_AP0 if attributes.get("acesImageContainerFlag") == 1 else spaces.REC709
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpu_tonemap import spaces
 from gpu_tonemap.io import encoding, exif
+from gpu_tonemap.io.quiet import quietly
 from gpu_tonemap.io.samples import Output
 from gpu_tonemap.io.stored import Bytes, RefusalError, Source, Stored, truncated
 
@@ -31,10 +32,11 @@ def parse(source: Source) -> Stored:
         if kind in _FOR_US and zlib.crc32(data[start + 4 : end - 4]) != int.from_bytes(data[end - 4 : end]):
             raise RefusalError(f"its {kind.decode()} chunk is damaged")
 
+    @quietly()
     def decode(_: bool) -> np.ndarray:
         import imagecodecs
 
-        # Without the other chunks, libpng has nothing to print warnings about.
+        # Without the other chunks, libpng has nothing else to object to.
         needed = [data[start:end] for kind, start, end in spans if kind in _FOR_DECODER]
         pixels = imagecodecs.png_decode(b"".join([_SIGNATURE, *needed, _chunk(b"IEND", b"")]))
         return _full_range(pixels) if chunks.get(b"cICP", b"")[3:] == b"\0" else pixels

@@ -9,6 +9,7 @@ from gpu_tonemap import spaces
 from gpu_tonemap.errors import unknown
 from gpu_tonemap.io import encoding, exif, formats, icc, ifd, pixar_log, samples, tiff_checks
 from gpu_tonemap.io.encoding import Encoding
+from gpu_tonemap.io.quiet import quietly
 from gpu_tonemap.io.samples import Output
 from gpu_tonemap.io.stored import RefusalError, Source, Stored
 
@@ -19,7 +20,7 @@ _PIXAR_LOG, _JPEGS = 32909, (6, 7, 34892)
 _PREMULTIPLIED, _STRAIGHT = 1, 2
 
 
-@tiff_checks.quietly()
+@quietly()
 def parse(source: Source) -> Stored:
     import tifffile
 
@@ -41,7 +42,9 @@ def parse(source: Source) -> Stored:
     tiff_checks.complete(page, source.data)
     _check_kind(page)
     tiff_checks.size(page, source)
-    extras = page.extrasamples[:1] if page.samplesperpixel > _COLOURS[page.photometric] else (0,)
+    colours = _colours(page)
+    undeclared = colours - _COLOURS[page.photometric]
+    extras = page.extrasamples[undeclared:] if page.samplesperpixel > colours else (0,)
     is_float = page.dtype.kind == "f" or page.compression == _PIXAR_LOG
     # A fourth channel that is not declared at all is alpha by custom.
     alpha_kind = extras[0] if extras else _PREMULTIPLIED if is_float else _STRAIGHT
@@ -81,6 +84,12 @@ def _check_kind(page: Any) -> None:
         raise RefusalError("it holds signed integers, complex numbers or a volume, and not a picture")
 
 
+def _colours(page: Any) -> int:
+    """GDAL and others call RGB grey with two more channels of no stated meaning."""
+    is_rgb = page.photometric == _GREY and page.samplesperpixel in (3, 4) and not any(page.extrasamples[:2])
+    return 3 if is_rgb else _COLOURS[page.photometric]
+
+
 def _describe(page: Any) -> str:
     if page.photometric == _LOG_L:
         return "LogL"
@@ -103,7 +112,7 @@ def _encoding(page: Any) -> Encoding:
     return icc.encoding(page.iccprofile)
 
 
-@tiff_checks.quietly()
+@quietly()
 def _decode(page: Any, source: Source, *, has_alpha: bool) -> np.ndarray:
     import imagecodecs
 
@@ -114,8 +123,7 @@ def _decode(page: Any, source: Source, *, has_alpha: bool) -> np.ndarray:
     is_pixar = page.compression == _PIXAR_LOG
     planes = pixar_log.decode(page, source.data) if is_pixar else page.asarray(squeeze=False)[:, 0]
     pixels = planes[0] if len(planes) == 1 else np.moveaxis(planes[..., 0], 0, -1)
-    colours = _COLOURS[page.photometric]
-    pixels = pixels[..., : colours + has_alpha]
+    pixels = pixels[..., : _colours(page) + has_alpha]
     if page.photometric == _PALETTE:
         return _palette(page.colormap.T)[pixels[..., 0].astype(np.intp)]
     if pixels.dtype.kind == "b":

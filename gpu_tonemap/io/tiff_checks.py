@@ -1,10 +1,6 @@
 """Damage that tifffile would pass over with a line in its log, and then read a wrong picture."""
 
-import logging
 import struct
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -31,19 +27,6 @@ _BEST_RATIOS = {
     50000: 33_000,  # Zstandard
 }
 
-_is_ours = ContextVar("is_ours", default=False)
-logging.getLogger("tifffile").addFilter(lambda _: not _is_ours.get())
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Drop what tifffile logs in this thread; the refusal says it in one line."""
-    token = _is_ours.set(True)
-    try:
-        yield
-    finally:
-        _is_ours.reset(token)
-
 
 def first_directory(data: Bytes) -> None:
     """libtiff puts the directory last, so that is what a truncated file lacks."""
@@ -54,6 +37,8 @@ def first_directory(data: Bytes) -> None:
 def complete(page: Any, data: Bytes) -> None:
     layout = page.parent.tiff
     (count,) = struct.unpack_from(layout.tagnoformat, data, page.offset)
+    if not count:
+        raise RefusalError("its directory of tags is damaged")
     entries = (page.offset + layout.tagnosize + layout.tagsize * n for n in range(count))
     for (tag,) in (struct.unpack_from(layout.byteorder + "H", data, at) for at in entries):
         if tag in _ESSENTIAL and tag not in page.tags:

@@ -89,6 +89,11 @@ def test_colour_spaces(exr, matrix, header):
     close(gt.read(exr(planes(np.float32(LIGHT @ matrix.T)), **header)), LIGHT, atol=0.005)
 
 
+def test_an_unknown_colour_space_is_reported(exr):
+    with pytest.warns(UserWarning, match="'ocio:acescct_ap1' is not known"):
+        gt.read(exr(planes(LIGHT), colorInteropID="ocio:acescct_ap1_scene"))
+
+
 def test_primaries_that_span_nothing_are_refused(exr):
     with pytest.raises(gt.Error, match="span no colour space"):
         gt.read(exr(planes(LIGHT), chromaticities=(0.3,) * 8))

@@ -1,6 +1,7 @@
 """PNG, JPEG, WebP, AVIF and JPEG XL, and the tags that say what their codes mean."""
 
 import struct
+import zlib
 from fractions import Fraction
 
 import av
@@ -23,7 +24,7 @@ from tests.io.reference import (
     srgb_codes,
     srgb_light,
 )
-from tests.io.writers import camera_data, jpeg_xl, pillow, png_with
+from tests.io.writers import camera_data, jpeg_xl, pillow, png_chunk, png_with
 
 LIGHT = smooth()
 CODES = srgb_codes(LIGHT)
@@ -71,6 +72,28 @@ def test_kinds_of_png(save, mode, options):
     assert np.array_equal(load(path, codes=True, alpha=True).pixels, expected)
     alpha = expected[..., 3:] / 255
     close(gt.read(path, alpha=True), np.dstack([srgb_light(expected[..., :3]) * alpha, alpha]))
+
+
+def test_interlaced_png(save, caplog):
+    passes = [
+        (0, 0, 8, 8),
+        (0, 4, 8, 8),
+        (4, 0, 8, 4),
+        (0, 2, 4, 4),
+        (2, 0, 4, 2),
+        (0, 1, 2, 2),
+        (1, 0, 2, 1),
+    ]
+    rows = b"".join(
+        b"\0" + row.tobytes() for y, x, down, across in passes for row in CODES[y::down, x::across]
+    )
+    chunks = {
+        b"IHDR": struct.pack(">II5B", 40, 24, 8, 2, 0, 0, 1),
+        b"IDAT": zlib.compress(rows),
+        b"IEND": b"",
+    }
+    path = save(b"\x89PNG\r\n\x1a\n" + b"".join(png_chunk(*chunk) for chunk in chunks.items()))
+    assert np.array_equal(load(path, codes=True).pixels, CODES) and not caplog.records
 
 
 P3_CHROMATICITIES = struct.pack(">8I", 31270, 32900, 68000, 32000, 26500, 69000, 15000, 6000)

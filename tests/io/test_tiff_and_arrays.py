@@ -61,6 +61,11 @@ def test_tiff_alpha(save, kind, factor):
     close(gt.read(path, alpha=True), rgba * [factor, factor, factor, 1])
 
 
+@pytest.mark.parametrize("channels", [[0, 1, 2], [0, 1, 2, 0]])
+def test_colour_that_calls_itself_grey(save, channels):
+    close(gt.read(save(tiff(LIGHT[..., channels], photometric="minisblack", planarconfig="contig"))), LIGHT)
+
+
 def test_tiff_pages(save):
     path = save(tiff(np.stack([LIGHT, 2 * LIGHT]), photometric="rgb"))
     assert probe(path).layers == ("1", "2")
