@@ -1,5 +1,5 @@
 // An LCD in front of an array of LEDs (Meylan, app. C).
-#include "alpha.cuh"
+#include "display.cuh"
 #include "plane.cuh"
 #include "reduce.cuh"
 
@@ -27,7 +27,7 @@ KERNEL(fit_to_panel, Image in, Taps down, Taps across, float gain, float ceiling
     }
 #else
     // Rows are blended first, into one line for each channel.
-    const int stride = (in.width / LANES + 1) * LANES;
+    const int stride = (in.width / LANES + 3) * LANES;
     std::vector<float> lines(3 * size_t(stride));
     float *red = lines.data(), *green = red + stride, *blue = green + stride;
     FOR_ROWS(y, out.height) {
@@ -47,12 +47,15 @@ KERNEL(fit_to_panel, Image in, Taps down, Taps across, float gain, float ceiling
         }
         FOR_LANES(x, out.width) {
             const Int first = bits_of(load((const float*)across.first + x, out.width - x));
+            const Int near = maximum(first - first[0], 0);
+            const bool is_near = !any_lane(near >= 2 * LANES);
+            auto pick = [&](const float* line) INLINED {
+                return is_near ? gather_near(line + first[0], near) : gather(line, first);
+            };
             Rgb sum = {};
             for (int i = 0; i < across.taps; ++i) {
                 Float weight = load(across.weights + i * across.size + x, out.width - x);
-                sum.r += weight * gather(red + i, first);
-                sum.g += weight * gather(green + i, first);
-                sum.b += weight * gather(blue + i, first);
+                sum = {sum.r + weight * pick(red + i), sum.g + weight * pick(green + i), sum.b + weight * pick(blue + i)};
             }
             store_values(out, y, x, EACH_CHANNEL(sum, minimum(v * gain, ceiling)));
         }

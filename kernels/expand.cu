@@ -1,5 +1,5 @@
 // Meylan's two-slope tone scale (ch. 5), as a gain that rises from the diffuse picture's to white's.
-#include "alpha.cuh"
+#include "display.cuh"
 
 // A block of the GPU shares a tile among its threads; on the host one thread takes all of it.
 constexpr int TILE_WIDTH = 64, TILE_HEIGHT = 16;
@@ -86,7 +86,7 @@ KERNEL(apply_lift, Image in, const unsigned short* lift, float diffuse_gain, flo
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
         float gains[RUN * LANES] = {};
-        load_run(in, y, first, run);
+        load_ordinary_run(in, y, first, run);
         const unsigned short* lifts = lift + (long long)y * in.width + first;
         const int count = minimum(RUN * LANES, in.width - first);
         for (int i = 0; i < count; ++i) gains[i] = white_gain - rise * (65535 - lifts[i]);

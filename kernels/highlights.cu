@@ -1,6 +1,6 @@
 // Meylan's highlight detector (ch. 6). Luminance is held in 16-bit levels: sums of those are exact, so no pixel
 // of a flat area lies above the area's own mean.
-#include "image.cuh"
+#include "display.cuh"
 #include "reduce.cuh"
 
 constexpr int WHITE_LEVEL = 65535;
@@ -38,7 +38,7 @@ KERNEL(luminance_levels, Image image, unsigned short* levels, unsigned int* sums
         FOR_RUN_STARTS(first, image.width) {
             Rgb run[RUN];
             Int found[RUN];
-            load_run(image, y, first, run);
+            load_ordinary_run(image, y, first, run);
             FOR_RUN(i, x, first, image.width) found[i] = level_of(run[i], y, x);
             const int* values = (const int*)found;
             const int count = minimum(RUN * LANES, image.width - first);
@@ -79,7 +79,6 @@ KERNEL(brightest_box, const unsigned int* sums, int height, int width, int box_h
     const int top = band.begin * stretch;
     for (int y = top; y < top + box_height - 1; ++y) FOR_COLUMNS(x, columns) boxes[x] += row_of_box(y, x);
     for (int y = top; y < minimum(band.end * stretch, rows); ++y) {
-#pragma omp simd reduction(max : most)
         FOR_COLUMNS(x, columns) {
             int box = boxes[x] + row_of_box(y + box_height - 1, x);
             most = maximum(most, box);
@@ -100,6 +99,23 @@ INLINE int neighbours(int y, int x, int height, int width, Test test) {
     return count;
 }
 
+#ifndef __CUDACC__
+// The same for a whole row, vectorised between its ends.
+template <class Test>
+INLINE void row_of_neighbours(int y, int height, int width, Test test, unsigned char* counts) {
+    const long long row = (long long)y * width;
+    const int inner_end = y > 0 && y < height - 1 ? width - 1 : 1;
+#pragma omp simd
+    for (int x = 1; x < inner_end; ++x) {
+        const long long at = row + x, up = at - width, down = at + width;
+        counts[x] = test(up - 1) + test(up) + test(up + 1) + test(at - 1) + test(at + 1) + test(down - 1) + test(down) +
+                    test(down + 1);
+    }
+    counts[0] = neighbours(y, 0, height, width, test);
+    for (int x = inner_end; x < width; ++x) counts[x] = neighbours(y, x, height, width, test);
+}
+#endif
+
 // What the two kernels below report in `status`.
 enum Status { ANY_SEED, DEEPEST_BELOW_WHITE, STILL_GROWING };
 
@@ -107,21 +123,17 @@ enum Status { ANY_SEED, DEEPEST_BELOW_WHITE, STILL_GROWING };
 KERNEL(seed_highlights, const unsigned short* levels, int height, int width, int threshold, unsigned char* mask,
        int* status) {
     auto above = [=](long long at) INLINED { return levels[at] > threshold; };
-    int any = 0;
+    unsigned char any = 0;
     FOR_ROWS(y, height) {
         const long long row = (long long)y * width;
 #ifdef __CUDACC__
         FOR_COLUMNS(x, width) any |= mask[row + x] = above(row + x) && neighbours(y, x, height, width, above);
 #else
-        // Only a candidate that stands alone in its row needs a closer look.
-        unsigned char *start = mask + row, *end = start + width;
-#pragma omp simd
-        FOR_COLUMNS(x, width) start[x] = above(row + x);
-        for (unsigned char* at = start; (at = (unsigned char*)std::memchr(at, 1, end - at));) {
-            if (at + 1 == end || !at[1]) *at = neighbours(y, int(at - start), height, width, above) > 0;
-            any |= *at;
-            if (!(at = (unsigned char*)std::memchr(at, 0, end - at))) break;
-        }
+        unsigned char* marks = mask + row;
+        FOR_COLUMNS(x, width) marks[x] = above(row + x);
+        if (!std::memchr(marks, 1, width)) continue;
+        row_of_neighbours(y, height, width, above, marks);
+        FOR_COLUMNS(x, width) any |= marks[x] = above(row + x) & (marks[x] > 0);
 #endif
     }
     if (any) atomicMax(status + ANY_SEED, 1);
@@ -154,21 +166,18 @@ KERNEL(grow_highlights, const unsigned short* levels, int height, int width, int
             if (threadIdx.x + threadIdx.y == 0) atomicMax(status + STILL_GROWING, 1);
     }
 #else
-    // Of four neighbours some lie in the rows above and below, so most stretches of a row are passed over.
-    constexpr int STRETCH = 64;
-    auto marked = [&](int y, int left, int right) {
-        return y >= 0 && y < height && std::memchr(mask + (long long)y * width + left, 1, right - left);
-    };
+    // Of four neighbours, some lie in the rows above and below.
+    auto marked = [&](int y) { return y >= 0 && y < height && std::memchr(mask + (long long)y * width, 1, width); };
     std::vector<std::pair<int, int>> joined;
+    std::vector<unsigned char> line(width);
+    unsigned char *start = line.data(), *end = start + width;
     for (int y = 0; y < height; ++y) {
-        if (!marked(y - 1, 0, width) && !marked(y + 1, 0, width)) continue;
-        for (int first = 0; first < width; first += STRETCH) {
-            const int left = maximum(first - 1, 0), right = minimum(first + STRETCH + 1, width);
-            if (!marked(y - 1, left, right) && !marked(y + 1, left, right)) continue;
-            if (!std::memchr(mask + (long long)y * width + left, 0, right - left)) continue;
-            for (int x = first; x < minimum(first + STRETCH, width); ++x)
-                if (joins(y, x)) joined.push_back({y, x});
-        }
+        if (!marked(y - 1) && !marked(y + 1)) continue;
+        const long long row = (long long)y * width;
+        row_of_neighbours(y, height, width, [=](long long at) INLINED { return mask[at]; }, start);
+        FOR_COLUMNS(x, width) start[x] = (start[x] > 3) & !mask[row + x] & (levels[row + x] > threshold);
+        for (unsigned char* at = start; (at = (unsigned char*)std::memchr(at, 1, end - at)); ++at)
+            if (joins(y, int(at - start))) joined.push_back({y, int(at - start)});
     }
     while (!joined.empty()) {
         auto [y, x] = joined.back();

@@ -23,11 +23,11 @@ def _codes(light: np.ndarray) -> np.ndarray:
 def run() -> Iterator[Row]:
     hdr = frame()
     expand = partial(gt.expand, backend="native")
-    glints, sky = _exposed(hdr, 0.1), _exposed(hdr, 15)
+    glints, sky = _exposed(hdr, 0.1), _exposed(hdr, 8)
     for name, call in {
         "8 bits, 0.1% clipped": partial(expand, _codes(glints)),
-        "8 bits, 15% clipped": partial(expand, _codes(sky)),
-        "8 bits, 15% clipped, by mask": partial(expand, _codes(sky), by_mask=True),
+        "8 bits, 8% clipped": partial(expand, _codes(sky)),
+        "8 bits, 8% clipped, by mask": partial(expand, _codes(sky), by_mask=True),
         "float, 0.1% clipped": partial(expand, glints),
     }.items():
         yield against_yardstick(f"expand, {name}", call, 1 / 3)
