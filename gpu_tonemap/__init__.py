@@ -11,6 +11,7 @@ from gpu_tonemap.errors import Error
 if TYPE_CHECKING:
     from gpu_tonemap import display, filters, metrics
     from gpu_tonemap.batch.arrays import tonemap_batch, tonemap_sequence
+    from gpu_tonemap.batch.expansion import expand_sequence
     from gpu_tonemap.batch.files import tonemap_files
     from gpu_tonemap.compute import backends
     from gpu_tonemap.display.expansion import expand
@@ -27,6 +28,7 @@ __all__ = [
     "display",
     "dual_modulation",
     "expand",
+    "expand_sequence",
     "filters",
     "metrics",
     "operators",
@@ -47,6 +49,7 @@ _HOMES = {
     "display": None,
     "dual_modulation": "gpu_tonemap.display.modulation",
     "expand": "gpu_tonemap.display.expansion",
+    "expand_sequence": "gpu_tonemap.batch.expansion",
     "filters": None,
     "metrics": None,
     "operators": "gpu_tonemap.mappers.registry",

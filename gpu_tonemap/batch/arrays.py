@@ -1,6 +1,6 @@
 """Batches and sequences of arrays."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from gpu_tonemap.compute import Array, Backend, Pixels, on_device, select
 from gpu_tonemap.errors import InputError
 from gpu_tonemap.mappers.driver import output_type, settings
 from gpu_tonemap.mappers.registry import DEFAULT
+
+Develop = Callable[[Backend, Array, Turn | None], Array]
 
 _STREAMS = 3  # one each for upload, kernels and download
 # A larger image keeps the cores busy by itself, and copying it would cost more than overlapping gains.
@@ -37,7 +39,7 @@ def tonemap_batch(
     >>> [picture.shape for picture in tonemap_batch(np.ones((2, 4, 6, 3)))]
     [(4, 6, 3), (4, 6, 3)]
     """
-    return _stream(images, operator, parameters, dtype, backend, jobs, None)
+    return stream(images, _tone_mapper(operator, parameters, dtype), backend, jobs, None)
 
 
 def tonemap_sequence(
@@ -56,7 +58,7 @@ def tonemap_sequence(
     A change of the scene's light is followed within `smoothing` seconds. A small light in a still scene is
     ignored until it has stayed on, or off, for that long.
     """
-    return _stream(frames, operator, parameters, dtype, backend, jobs, Timeline(fps, smoothing))
+    return stream(frames, _tone_mapper(operator, parameters, dtype), backend, jobs, Timeline(fps, smoothing))
 
 
 class _Item(NamedTuple):
@@ -66,18 +68,17 @@ class _Item(NamedTuple):
     turn: Turn | None
 
 
-def _stream(
-    images: Iterable[Array],
-    operator: str,
-    parameters: Mapping[str, Any],
-    dtype: DTypeLike | None,
-    backend: str,
-    jobs: int | None,
-    timeline: Timeline | None,
-) -> Iterator[Array]:
-    """No generator itself, so that a wrong argument raises at the call."""
+def _tone_mapper(operator: str, parameters: Mapping[str, Any], dtype: DTypeLike | None) -> Develop:
     settings(operator, parameters)
-    chosen, engine = output_type(dtype), select(backend, images)
+    chosen = output_type(dtype)
+    return lambda backend, image, turn: render(backend, image, operator, parameters, chosen, turn)
+
+
+def stream(
+    images: Iterable[Array], develop: Develop, backend: str, jobs: int | None, timeline: Timeline | None
+) -> Iterator[Array]:
+    """`develop` of each image, in order. No generator itself, so that a wrong argument raises at the call."""
+    engine = select(backend, images)
     images = _checked(images, engine)
     if jobs is None and engine.name == "cuda":
         jobs = _STREAMS
@@ -97,7 +98,7 @@ def _stream(
     def work(item: _Item) -> Array:
         try:
             where = select(backend, item.image) if on_device(item.image) else engine
-            return render(where, item.image, operator, parameters, chosen, item.turn)
+            return develop(where, item.image, item.turn)
         except InputError as error:
             raise InputError(f"image {item.number}: {error}") from None
         finally:

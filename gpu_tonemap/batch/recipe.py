@@ -22,7 +22,7 @@ from gpu_tonemap.mappers.registry import find, operators
 from gpu_tonemap.parameters import BUILT_IN, LAYER, bind_layers, whole
 
 EVERY_OPERATOR = "all"  # makes a contact sheet
-_QUALITY = whole("quality", None, 1, 100, "")
+QUALITY = whole("quality", None, 1, 100, "")
 _FLOAT_FORMATS = ("OpenEXR", "Radiance", "PFM")
 
 
@@ -53,7 +53,7 @@ class Recipe:
             shared_settings(self.parameters)
         for path in self.side_files().values():
             probe(path)
-        _QUALITY.check(self.quality)
+        QUALITY.check(self.quality)
         self.timeline()
         try:
             if self.gain_map and (is_video(target) or writer_for(target).name != "JPEG"):

@@ -1,8 +1,8 @@
 """`gpu-tonemap map`: one image, folders of them, a sequence or a video."""
 
 import argparse
-from contextlib import ExitStack, closing
 
+from gpu_tonemap.cli.jobs import add_job_options, given_timing, plan_job, run_job
 from gpu_tonemap.cli.options import add_backend, add_operator, assignments, operator_settings
 
 
@@ -32,42 +32,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--gain-map", action="store_true", help="write an Ultra HDR JPEG with the result as its base picture")
     add("--force", action="store_true", help="replace existing outputs")
 
-    add = parser.add_argument_group("batches").add_argument
-    add("--resume", action="store_true", help="keep existing outputs and do only what is missing")
-    add("--jobs", type=int, metavar="N", help="files to work on at a time (default: one a core)")
-    add("--scheduler", metavar="ADDRESS", help="spread the files over the workers of this Dask scheduler")
-    add("--report", metavar="FILE", help="write a line of JSON for each file; - is standard output")
-    add("--quiet", action="store_true", help="print only errors and warnings")
-
-    add = parser.add_argument_group("sequences and video").add_argument
-    add(
-        "--sequence",
-        action="store_true",
-        help="the images of each folder are frames: keep them from flickering",
-    )
-    add("--fps", type=rate, metavar="RATE", help="frames a second, such as 25 or 30000/1001 (default: 24)")
-    add("--smoothing", type=float, metavar="SECONDS", help="time to follow a change of light (default: 2)")
-
-
-def rate(text: str) -> float:
-    frames, _, seconds = text.partition("/")
-    if float(seconds or 1) == 0:
-        raise ValueError(text)
-    return float(frames) / float(seconds or 1)
+    add_job_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpu_tonemap.batch.files import Job
-    from gpu_tonemap.batch.plan import is_video
     from gpu_tonemap.batch.recipe import EVERY_OPERATOR, Recipe
-    from gpu_tonemap.cli.progress import Progress, open_report
-    from gpu_tonemap.errors import InputError
 
     if arguments.operator == EVERY_OPERATOR and arguments.preset is None:
         operator, parameters = EVERY_OPERATOR, assignments(arguments)
     else:
         operator, parameters = operator_settings(arguments)
-    timing = {name: value for name in ("fps", "smoothing") if (value := getattr(arguments, name)) is not None}
     recipe = Recipe(
         operator=operator,
         parameters=parameters,
@@ -78,29 +52,6 @@ def run(arguments: argparse.Namespace) -> int:
         layer=arguments.layer,
         max_pixels=arguments.max_pixels,
         sequence=arguments.sequence,
-        **timing,
+        **given_timing(arguments),
     )
-    job = Job(
-        arguments.inputs,
-        arguments.output,
-        recipe,
-        format=arguments.format,
-        force=arguments.force,
-        resume=arguments.resume,
-        jobs=arguments.jobs,
-        scheduler=arguments.scheduler,
-    )
-    if timing and not (arguments.sequence or any(is_video(task.target) for task in job.tasks)):
-        raise InputError(f"--{next(iter(timing))} is for a video or a --sequence")
-    if "fps" in timing and all(is_video(task.source) for task in job.tasks):
-        raise InputError("--fps is for images; a video keeps its own timing")
-
-    with ExitStack() as stack:
-        report = stack.enter_context(
-            open_report(arguments.report, job.tasks, arguments.force, arguments.resume)
-        )
-        progress = stack.enter_context(Progress(job.tasks, arguments.quiet))
-        for result in stack.enter_context(closing(job.run(progress.frame))):
-            report(result)
-            progress.file(result)
-    return int(progress.counts["failed"] > 0)
+    return run_job(arguments, plan_job(arguments, recipe))

@@ -1,9 +1,13 @@
 """Options that several commands share."""
 
 import argparse
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from gpu_tonemap.errors import InputError, printable, unknown
+
+if TYPE_CHECKING:
+    from gpu_tonemap.parameters import Parameter
 
 
 def add_backend(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +17,29 @@ def add_backend(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="cuda, native or numpy (default: the best that works)",
     )
+
+
+def add_parameters(parser: argparse.ArgumentParser, parameters: Iterable["Parameter"]) -> None:
+    """A flag for each declared parameter."""
+    for parameter in parameters:
+        flag, default = parameter.name.replace("_", "-"), parameter.default
+        text = parameter.help[0].lower() + parameter.help[1:].removesuffix(".")
+        if parameter.type == "bool":
+            parser.add_argument(
+                f"--{flag}",
+                action=argparse.BooleanOptionalAction,
+                help=f"{text} (default: {'yes' if default else 'no'})",
+            )
+        else:
+            unit = f" {parameter.unit}" if parameter.unit else ""
+            text += f" (default: {'auto' if default is None else default}{unit})"
+            parser.add_argument(f"--{flag}", metavar="|".join(parameter.choices) or "N", help=text)
+
+
+def given_parameters(arguments: argparse.Namespace, parameters: Iterable["Parameter"]) -> dict[str, Any]:
+    """The checked value of each flag of `add_parameters` that was given."""
+    given = ((parameter, getattr(arguments, parameter.name)) for parameter in parameters)
+    return {parameter.name: parameter.parse(str(value)) for parameter, value in given if value is not None}
 
 
 def add_operator(parser: argparse.ArgumentParser) -> None:

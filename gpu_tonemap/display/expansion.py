@@ -27,6 +27,11 @@ PARAMETERS = {
 }
 
 
+def settings(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The checked value of every parameter."""
+    return resolve(PARAMETERS, parameters, "expand")
+
+
 def _rounded_down(value: float) -> float:
     """The float32 at or below `value`, so that rounding takes no pixel past the peak."""
     single = np.float32(value)
@@ -38,9 +43,9 @@ class Expansion:
 
     def __init__(self, backend: Backend, image: object, parameters: Mapping[str, Any]) -> None:
         self.backend = backend
-        self.settings = resolve(PARAMETERS, parameters, "expand")
-        self._pixels = Pixels.of(backend, image)
-        self._light = luminance_levels(backend, self._pixels)
+        self.settings = settings(parameters)
+        self.pixels = Pixels.of(backend, image)
+        self._light = luminance_levels(backend, self.pixels)
 
     @cached_property
     def highlights(self) -> Highlights:
@@ -59,14 +64,13 @@ class Expansion:
 
     def render(self, knee: float) -> Array:
         """The expanded picture, as an array of the back end."""
-        settings = self.settings
-        peak, rho, clip = settings["peak"] / DIFFUSE_WHITE, settings["rho"], settings["clip"]
+        peak, rho, clip = self.settings["peak"] / DIFFUSE_WHITE, self.settings["rho"], self.settings["clip"]
         gains = Gains(peak * (rho / knee), peak * rho if clip else peak, _rounded_down(peak))
         # Clipping has no contour to hide, and a surface that the mask spared would outshine the highlights.
-        mask = self.highlights.mask if settings["by_mask"] and not clip else None
-        smooth = settings["smooth"] and not clip
+        mask = self.highlights.mask if self.settings["by_mask"] and not clip else None
+        smooth = self.settings["smooth"] and not clip
         lift = highlight_lift(self.backend, self._light.levels, mask, round(knee * WHITE_LEVEL), smooth)
-        return apply_lift(self.backend, self._pixels, lift, gains)
+        return apply_lift(self.backend, self.pixels, lift, gains)
 
 
 def expand(image: Array, peak: float = 1000, *, backend: str = "auto", **parameters: Any) -> Array:

@@ -1,0 +1,109 @@
+"""Expanding many pictures: sequences of arrays, and files."""
+
+import io
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpu_tonemap.batch.arrays import stream
+from gpu_tonemap.batch.plan import is_video
+from gpu_tonemap.batch.recipe import QUALITY, Recipe, make_folder_for
+from gpu_tonemap.batch.smoothing import FPS, SMOOTHING, Timeline, Turn
+from gpu_tonemap.compute import Array, Backend
+from gpu_tonemap.display.expansion import Expansion, settings
+from gpu_tonemap.errors import InputError, printable
+from gpu_tonemap.io import Picture, load, write
+from gpu_tonemap.io.samples import Output
+from gpu_tonemap.io.writing import writer_for
+
+# Lossy coding and conversions of colour take an ordinary picture's white a little past 1.
+_BRIGHTEST_ORDINARY = 1.5
+
+
+def _render(expansion: Expansion, turn: Turn | None) -> Array:
+    # Highlights are found before the frame's turn comes, so frames do that side by side.
+    knee = expansion.knee
+    if turn:
+        knee = turn.fit(expansion.backend, expansion.pixels.data, lambda scene: scene.steady("knee", knee))
+    return expansion.render(knee)
+
+
+def expand_sequence(
+    frames: Iterable[Array],
+    peak: float = 1000,
+    *,
+    fps: float = FPS.default,
+    smoothing: float = SMOOTHING.default,
+    backend: str = "auto",
+    jobs: int | None = None,
+    **parameters: Any,
+) -> Iterator[Array]:
+    """Yield what `expand` gives for each frame of a film, with ω steadied over time and reset at a cut.
+
+    A change is followed within `smoothing` seconds. A highlight that blinks in a still scene does not move
+    the rest of the picture. `frames` and `jobs` are as for `tonemap_batch`.
+
+    >>> [frame.shape for frame in expand_sequence(np.zeros((2, 4, 6, 3), np.uint8))]
+    [(4, 6, 3), (4, 6, 3)]
+    """
+    checked = settings({"peak": peak, **parameters})
+
+    def develop(engine: Backend, frame: Array, turn: Turn | None) -> Array:
+        return engine.deliver(_render(Expansion(engine, frame, checked), turn), frame)
+
+    return stream(frames, develop, backend, jobs, Timeline(fps, smoothing))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExpandRecipe(Recipe):
+    """Ordinary files to HDR ones."""
+
+    operator: str = "expand"
+
+    def check(self, target: str, *, rehearse: bool) -> None:
+        settings(self.parameters)
+        QUALITY.check(self.quality)
+        self.timeline()
+        try:
+            if is_video(target):
+                raise InputError("expand neither reads nor writes video; give it the frames, with --sequence")
+            if writer_for(target).name == "TIFF" and self.depth not in (None, 32):
+                raise InputError(f"an HDR TIFF has depth 32, not {self.depth}")
+            trial = Output(
+                target, np.zeros((1, 1, 3), np.float32), self.quality, self.depth, True, None, None
+            )
+            writer_for(target).module.encode(trial, io.BytesIO())
+        except InputError as error:
+            raise InputError(f"{printable(target)}: {error}") from None
+
+    def side_files(self) -> dict[str, str]:
+        return {}
+
+    def open(self, backend: Backend, source: str) -> tuple[Picture, Expansion]:
+        picture = load(source, alpha="auto", codes=True, max_pixels=self.max_pixels)
+        if picture.hdr and (picture.pixels > _BRIGHTEST_ORDINARY).any():
+            raise InputError(
+                f"{printable(source)}: is an HDR image already, and expanding would clip it;"
+                " `gpu-tonemap map` makes an ordinary picture of it"
+            )
+        return picture, Expansion(backend, picture.pixels, self.parameters)
+
+    def develop(self, backend: Backend, source: str, target: str, turn: Turn | None) -> tuple[Picture, Any]:
+        picture, expansion = self.open(backend, source)
+        return picture, backend.download(_render(expansion, turn))
+
+    def save(self, target: str, picture: Picture, mapped: np.ndarray) -> None:
+        make_folder_for(target)
+        write(
+            target,
+            mapped,
+            hdr=True,
+            # Ordinary screens go on showing the original.
+            base=picture.pixels if writer_for(target).name == "JPEG" else None,
+            quality=self.quality,
+            depth=self.depth,
+            exif=picture.exif,
+            overwrite=self.overwrite,
+        )

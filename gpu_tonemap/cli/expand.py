@@ -1,0 +1,105 @@
+"""`gpu-tonemap expand`: one picture, folders of them, or a sequence."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gpu_tonemap.cli.jobs import add_job_options, given_timing, plan_job, run_job
+from gpu_tonemap.cli.options import add_backend, add_parameters, given_parameters
+from gpu_tonemap.display.expansion import PARAMETERS
+from gpu_tonemap.errors import FileError, InputError, printable
+
+if TYPE_CHECKING:
+    from gpu_tonemap.batch.expansion import ExpandRecipe
+    from gpu_tonemap.batch.plan import Task
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="IN", help="files, folders (searched to any depth) or globs"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        required=True,
+        help="an .exr, a PQ .avif or .png, an Ultra HDR .jpg, or a folder",
+    )
+    add_parameters(parser, PARAMETERS.values())
+    add_backend(parser)
+
+    add = parser.add_argument_group("files").add_argument
+    add("--mask", metavar="FILE", help="also write the highlight mask of a single picture")
+    add("--simulation", metavar="FILE", help="also write it beside a linear scaling, for an ordinary screen")
+    add("--max-pixels", type=float, metavar="N", help="refuse larger images (default: one gigapixel)")
+    add("--format", metavar="EXT", help="of the outputs in a folder: png (default), avif, jpg, exr, ...")
+    add("--quality", type=int, metavar="N", help="1 to 100, for JPEG and AVIF")
+    add("--depth", type=int, metavar="BITS", help="10 or 12 for AVIF; 16 or 32 for OpenEXR")
+    add("--force", action="store_true", help="replace existing outputs")
+    add_job_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gpu_tonemap.batch.expansion import ExpandRecipe
+
+    recipe = ExpandRecipe(
+        parameters=given_parameters(arguments, PARAMETERS.values()),
+        backend=arguments.backend,
+        quality=arguments.quality,
+        depth=arguments.depth,
+        max_pixels=arguments.max_pixels,
+        sequence=arguments.sequence,
+        overwrite=arguments.force,
+        **given_timing(arguments),
+    )
+    job = plan_job(arguments, recipe)
+    if len(job.tasks) == 1 and not (arguments.resume or arguments.report or arguments.scheduler):
+        _expand_one(arguments, recipe, job.tasks[0])
+        return 0
+    if arguments.mask is not None or arguments.simulation is not None:
+        raise InputError(
+            "--mask and --simulation are for one picture, without --resume, --report or --scheduler"
+        )
+    return run_job(arguments, job)
+
+
+def _expand_one(arguments: argparse.Namespace, recipe: "ExpandRecipe", task: "Task") -> None:
+    import numpy as np
+
+    from gpu_tonemap.batch.recipe import make_folder_for
+    from gpu_tonemap.compute import select
+    from gpu_tonemap.display.simulation import side_by_side
+    from gpu_tonemap.io import write
+    from gpu_tonemap.io.atomic import check_output
+    from gpu_tonemap.io.writing import writer_for
+
+    extras = [path for path in (arguments.mask, arguments.simulation) if path is not None]
+    taken = {Path(task.target).resolve()}
+    for path in extras:
+        writer_for(path)
+        check_output(path, [task.source], arguments.force)
+        if Path(path).resolve() in taken:
+            raise FileError(f"{printable(path)}: is named for two outputs")
+        taken.add(Path(path).resolve())
+
+    backend = select(arguments.backend)
+    picture, expansion = recipe.open(backend, task.source)
+    expanded = backend.download(expansion.render(expansion.knee))
+    for path in extras:
+        make_folder_for(path)
+    recipe.save(task.target, picture, expanded)
+    mask, settings = backend.download(expansion.highlights.mask), expansion.settings
+    if arguments.mask:
+        write(arguments.mask, mask * np.uint8(255), overwrite=arguments.force)
+    if arguments.simulation:
+        simulation = side_by_side(picture.pixels, expanded, settings["peak"], backend=arguments.backend)
+        write(arguments.simulation, simulation, hdr=False, overwrite=arguments.force)
+    if not arguments.quiet:
+        omega = expansion.highlights.omega if settings["omega"] is None else settings["omega"]
+        found = (
+            f"highlights cover {np.count_nonzero(mask) / mask.size:.2%}" if mask.any() else "no highlights"
+        )
+        white = f"diffuse white at {settings['rho'] * settings['peak']:.0f} cd/m²"
+        print(
+            f"omega {omega:.3f}, {found}, {white if expansion.knee > settings['rho'] else 'scaled linearly'}"
+        )
