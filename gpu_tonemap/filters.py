@@ -6,12 +6,12 @@ from numbers import Real
 
 import numpy as np
 
-from gpu_tonemap.compute import Array, Pixels, select
+from gpu_tonemap.compute import Array, Backend, Pixels, on_device, select
 from gpu_tonemap.errors import InputError
-from gpu_tonemap.primitives import surround
+from gpu_tonemap.primitives import summed, surround
 from gpu_tonemap.primitives.measure import moments
 
-__all__ = ["adaptive_surround"]
+__all__ = ["adaptive_surround", "summed_area_table"]
 
 
 def adaptive_surround(
@@ -37,3 +37,25 @@ def adaptive_surround(
     light = replace(light, ceiling=moments(engine, light).ceiling)
     mean = surround.adaptive_surround(engine, light, marks.view(np.uint8), float(sigma0), float(sigma1))
     return engine.deliver(mean, luminance)
+
+
+def summed_area_table(image: Array, *, backend: str = "auto") -> Array:
+    """The float64 table whose entry (y, x) is the sum of `image[: y + 1, : x + 1]`, for each channel.
+
+    `image` is H×W or H×W×C, of any real dtype. Its numbers are summed as they are: integers are not
+    decoded, negative values count, and NaN spreads down and to the right.
+
+    Reference: Crow, *Summed-Area Tables for Texture Mapping* (1984).
+
+    >>> summed_area_table(np.ones((2, 3))).tolist()
+    [[1.0, 2.0, 3.0], [2.0, 4.0, 6.0]]
+    """
+    engine = select(backend, image)
+    array = (engine if on_device(image) else Backend()).upload(image)
+    if array.dtype.kind not in "buif" or array.ndim not in (2, 3) or array.size == 0:
+        raise InputError(
+            f"expected real numbers as H×W or H×W×C, and at least one, not {array.dtype} of shape {array.shape}"
+        )
+    values = engine.contiguous(array, np.float32 if np.can_cast(array.dtype, np.float32) else np.float64)
+    table = summed.summed_area_table(engine, values.reshape((*array.shape[:2], -1)))
+    return engine.deliver(table.reshape(array.shape), image)

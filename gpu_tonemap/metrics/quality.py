@@ -6,6 +6,7 @@ from typing import NamedTuple
 from gpu_tonemap.compute import Array, Backend
 from gpu_tonemap.errors import InputError
 from gpu_tonemap.metrics.pair import bounded, load_pair
+from gpu_tonemap.metrics.rectangles import contrast_sensitivity
 from gpu_tonemap.primitives import structure
 
 # Cycles per degree, and the weight of that scale.
@@ -45,7 +46,7 @@ def _fidelity(engine: Backend, planes: Array, span: float) -> float:
     for scale, (frequency, weight) in enumerate(_SCALES):
         if scale:
             planes = structure.halve(engine, planes)
-        sensitivity = 260 * (0.0192 + 0.114 * frequency) * math.exp(-((0.114 * frequency) ** 1.1))
+        sensitivity = 100 * float(contrast_sensitivity(frequency))
         score = structure.local_fidelity(engine, planes, span or 1, 128 / (1.4 * sensitivity))
         fidelity *= min(max(score, 0), 1) ** weight
     return fidelity

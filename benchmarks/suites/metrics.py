@@ -1,0 +1,53 @@
+"""The colour image difference, TMQI, the other measures and image search."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+import gpu_tonemap as gt
+from benchmarks.harness import Row, against_yardstick, frame, milliseconds
+from gpu_tonemap.metrics import colour_difference
+
+
+def run() -> Iterator[Row]:
+    hdr = frame()
+    yield from _difference(hdr)
+    sdr = gt.tonemap(hdr)
+    yield against_yardstick("tmqi, 1080p", partial(gt.metrics.tmqi, hdr, sdr, backend="native"), 1)
+    other = gt.tonemap(hdr, "drago")
+    yield against_yardstick("cid_map, 1080p", partial(gt.metrics.cid_map, sdr, other, backend="native"), None)
+    yield against_yardstick("psnr, 1080p uint8", partial(gt.metrics.psnr, sdr, other, backend="native"), None)
+    yield against_yardstick("mpsnr, 1080p", partial(gt.metrics.mpsnr, hdr, hdr * 1.1, backend="native"), None)
+
+
+def _integrals(*images: np.ndarray) -> None:
+    for image in images:
+        cv2.integral(image, sdepth=cv2.CV_64F)
+
+
+def _first_cid(a: np.ndarray, b: np.ndarray) -> None:
+    colour_difference._plan.cache_clear()
+    gt.metrics.cid(a, b, backend="native")
+
+
+def _difference(hdr: np.ndarray) -> Iterator[Row]:
+    for dtype in "float32", "uint8":
+        a, b = (gt.tonemap(hdr, name, dtype=dtype) for name in ("meylan", "drago"))
+        peer = "two cv2.integral, float64", milliseconds(partial(_integrals, a, b))
+        yield Row(
+            f"cid, 1080p {dtype}", milliseconds(partial(gt.metrics.cid, a, b, backend="native")), *peer, 1
+        )
+        yield Row(
+            f"cid, 1080p {dtype}, placing rectangles anew", milliseconds(partial(_first_cid, a, b)), *peer, 1
+        )
+    table = partial(gt.filters.summed_area_table, hdr, backend="native")
+    yield Row(
+        "summed_area_table, 1080p",
+        milliseconds(table),
+        "cv2.integral",
+        milliseconds(partial(_integrals, hdr)),
+    )
