@@ -4,7 +4,6 @@
 
 constexpr int WINDOW = 11;
 constexpr int TILE = 32;
-constexpr float SCENE_RANGE = 4294967295.f;
 
 // `extremes` receives each row's negated least and greatest luminance. On the GPU, a block takes a row.
 KERNEL(luminance_planes, Image scene, Image rendering, float* planes, float* extremes) {
@@ -77,23 +76,23 @@ struct Strip {
     Spread spread;
 };
 
-// `left` windows remain in the row. The scene is scaled by two factors, whose product may not fit a float.
-INLINE Strip pool_across(const float* a, const float* b, int left, const float* weights, float per_span) {
+// `left` windows remain in the row. The scene's deviations are scaled by `gain`.
+INLINE Strip pool_across(const float* a, const float* b, int left, const float* weights, float gain) {
     Float centre_a = load(a + WINDOW / 2, left), centre_b = load(b + WINDOW / 2, left);
     Spread sum = {};
     for (int i = 0; i < WINDOW; ++i)
         if (i != WINDOW / 2)
-            add_deviation(sum, weights[i], (load(a + i, left) - centre_a) * per_span * SCENE_RANGE,
+            add_deviation(sum, weights[i], (load(a + i, left) - centre_a) * gain,
                           load(b + i, left) - centre_b);
     return {centre_a, centre_b, about_mean(sum)};
 }
 
-INLINE Spread pool_down(const Strip* strips, int stride, const float* weights, float per_span) {
+INLINE Spread pool_down(const Strip* strips, int stride, const float* weights, float gain) {
     const Strip& middle = strips[WINDOW / 2 * stride];
     Spread sum = {};
     for (int i = 0; i < WINDOW; ++i) {
         const Strip& strip = strips[i * stride];
-        add_deviation(sum, weights[i], (strip.centre_a - middle.centre_a) * per_span * SCENE_RANGE + strip.spread.mean_a,
+        add_deviation(sum, weights[i], (strip.centre_a - middle.centre_a) * gain + strip.spread.mean_a,
                       strip.centre_b - middle.centre_b + strip.spread.mean_b);
         sum.variance_a += weights[i] * strip.spread.variance_a;
         sum.variance_b += weights[i] * strip.spread.variance_b;
@@ -118,12 +117,11 @@ INLINE Float fidelity_of(Spread s, float threshold) {
 }
 
 // The sum of the local fidelity over each tile of windows. On the GPU, a block takes a tile.
-KERNEL(local_fidelity, const float* planes, int height, int width, const float* weights, float span, float threshold,
+KERNEL(local_fidelity, const float* planes, int height, int width, const float* weights, float gain, float threshold,
        float* sums) {
     const int rows = height - WINDOW + 1, columns = width - WINDOW + 1;
     const int down = (rows + TILE - 1) / TILE, across = (columns + TILE - 1) / TILE;
     const long long plane_size = (long long)height * width;
-    const float per_span = 1 / maximum(span, DARKEST);
     constexpr int GROUPS = TILE / LANES;
 #ifdef __CUDACC__
     __shared__ Strip strips[(TILE + WINDOW - 1) * GROUPS];
@@ -140,8 +138,8 @@ KERNEL(local_fidelity, const float* planes, int height, int width, const float* 
             const int x = tile_x * TILE + i % GROUPS * LANES;
             if (x >= columns) continue;
             const float* from = planes + (long long)(top + i / GROUPS) * width + x;
-            strips[i] = columns - x >= LANES ? pool_across(from, from + plane_size, LANES, weights, per_span)
-                                             : pool_across(from, from + plane_size, columns - x, weights, per_span);
+            strips[i] = columns - x >= LANES ? pool_across(from, from + plane_size, LANES, weights, gain)
+                                             : pool_across(from, from + plane_size, columns - x, weights, gain);
         }
 #ifdef __CUDACC__
         __syncthreads();
@@ -150,7 +148,7 @@ KERNEL(local_fidelity, const float* planes, int height, int width, const float* 
         for (int i = first; i < tile_rows * GROUPS; i += stride) {
             const int x = tile_x * TILE + i % GROUPS * LANES;
             if (x >= columns) continue;
-            Float score = fidelity_of(pool_down(strips + i, GROUPS, weights, per_span), threshold);
+            Float score = fidelity_of(pool_down(strips + i, GROUPS, weights, gain), threshold);
             sum = x + lane_index() < columns ? sum + score : sum;
         }
 #ifdef __CUDACC__

@@ -91,18 +91,25 @@ INLINE void scan_pixels(const Image& image, int y, const double* above, double* 
     }
 }
 #else
+typedef float Singles __attribute__((vector_size(4 * ENTRY), aligned(4)));
+typedef double Doubles __attribute__((vector_size(8 * ENTRY), aligned(8)));
+
+INLINE Doubles widen(Singles values) {
+#ifdef __AVX2__
+    return _mm256_cvtps_pd(values);  // GCC would convert it in halves
+#else
+    return __builtin_convertvector(values, Doubles);
+#endif
+}
+
 INLINE void scan_pixels(const Image& image, int y, const double* above, double* row) {
-    typedef float Singles __attribute__((vector_size(4 * ENTRY), aligned(4)));
-    typedef double Doubles __attribute__((vector_size(8 * ENTRY), aligned(8)));
     const Doubles* from = (const Doubles*)above + 1;
     Doubles *to = (Doubles*)row + 1, sum = {};
     if (image.storage == PACKED_UINT8) {
         const unsigned char* code = address_of(image, y, 0);
         const float* table = image.decoding;
-        for (int x = 0, width = image.width; x < width; ++x, code += 3) {
-            Doubles decoded = __builtin_convertvector((Singles{table[code[0]], table[code[1]], table[code[2]]}), Doubles);
-            to[x] = from[x] + (sum += decoded);
-        }
+        for (int x = 0, width = image.width; x < width; ++x, code += 3)
+            to[x] = from[x] + (sum += widen(Singles{table[code[0]], table[code[1]], table[code[2]]}));
         return;
     }
     float packed[3 * RUN * LANES + 1] = {};
@@ -110,10 +117,8 @@ INLINE void scan_pixels(const Image& image, int y, const double* above, double* 
         Rgb run[RUN];
         load_run(image, y, first, run);
         FOR_RUN(i, x, first, image.width) store_packed(packed + 3 * LANES * i, run[i]);
-        for (int i = 0, count = minimum(RUN * LANES, image.width - first); i < count; ++i) {
-            const float* pixel = packed + 3 * i;
-            to[first + i] = from[first + i] + (sum += Doubles{pixel[0], pixel[1], pixel[2], pixel[3]});
-        }
+        for (int i = 0, count = minimum(RUN * LANES, image.width - first); i < count; ++i)
+            to[first + i] = from[first + i] + (sum += widen(*(const Singles*)(packed + 3 * i)));
     }
 }
 #endif

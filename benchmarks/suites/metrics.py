@@ -10,7 +10,10 @@ import numpy as np
 
 import gpu_tonemap as gt
 from benchmarks.harness import Row, against_yardstick, frame, milliseconds
+from gpu_tonemap.compute import select
 from gpu_tonemap.metrics import colour_difference
+from gpu_tonemap.metrics.search.index import Index, nearest, read_index, write_index
+from gpu_tonemap.metrics.search.signature import signature_of
 
 
 def run() -> Iterator[Row]:
@@ -22,6 +25,7 @@ def run() -> Iterator[Row]:
     yield against_yardstick("cid_map, 1080p", partial(gt.metrics.cid_map, sdr, other, backend="native"), None)
     yield against_yardstick("psnr, 1080p uint8", partial(gt.metrics.psnr, sdr, other, backend="native"), None)
     yield against_yardstick("mpsnr, 1080p", partial(gt.metrics.mpsnr, hdr, hdr * 1.1, backend="native"), None)
+    yield from _search(sdr)
 
 
 def _integrals(*images: np.ndarray) -> None:
@@ -51,3 +55,19 @@ def _difference(hdr: np.ndarray) -> Iterator[Row]:
         "cv2.integral",
         milliseconds(partial(_integrals, hdr)),
     )
+
+
+def _search(picture: np.ndarray, count: int = 100_000) -> Iterator[Row]:
+    """Everything from opening the index and the query's file to the ten nearest names."""
+    engine = select("native")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        query, path = folder / "query.png", folder / "photos.index"
+        gt.write(query, picture[::4, ::4])
+        signatures = 100 * np.random.default_rng(0).random((count, 3, 200), np.float32)
+        names = [f"album {number // 100}/IMG_{number:06}.jpg" for number in range(count)]
+        write_index(path, Index(folder, names, [5 * 10**6] * count, [10**18] * count, signatures))
+        ours = milliseconds(lambda: nearest(engine, read_index(path), signature_of(engine, query), 10))
+        yield Row(
+            "search, 100,000 images", ours, "max() of the index's array", milliseconds(signatures.max), 20
+        )

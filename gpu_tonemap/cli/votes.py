@@ -3,10 +3,10 @@
 import argparse
 import json
 import random
-from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
+from gpu_tonemap.cli.table import table
 from gpu_tonemap.errors import InputError, printable
 from gpu_tonemap.io.atomic import atomic_output, check_output
 from gpu_tonemap.metrics.preference import Study, analyse, read_votes
@@ -85,7 +85,9 @@ def _report(study: Study) -> str:
             (name, str(observer.votes), _number(observer.consistency), _number(observer.self_agreement))
             for name, observer in study.observers.items()
         ]
-        blocks.append("Observers\n" + _table([("observer", "votes", "consistency", "self-agreement"), *rows]))
+        blocks.append(
+            "Observers\n" + table([("observer", "votes", "consistency", "self-agreement"), *rows], "  ")
+        )
     return "\n\n".join(blocks)
 
 
@@ -96,7 +98,7 @@ def _section(title: str, result: Result) -> str:
     ]
     lines = [
         f"{printable(title)}: {result.votes} votes",
-        _table([("method", "scale", "95% interval", "won"), *rows]),
+        table([("method", "scale", "95% interval", "won"), *rows], "  "),
     ]
     if found := result.agreement:
         p = "p < 0.001" if found.p < 0.001 else f"p = {found.p:.3f}"
@@ -115,13 +117,3 @@ def _section(title: str, result: Result) -> str:
 
 def _number(value: float | None) -> str:
     return "-" if value is None else f"{value:z.2f}"
-
-
-def _table(rows: Sequence[Sequence[str]]) -> str:
-    """Names to the left, figures to the right."""
-    columns = [[printable(cell) for cell in column] for column in zip(*rows, strict=True)]
-    padded = [
-        [(cell.rjust if number else cell.ljust)(max(map(len, column))) for cell in column]
-        for number, column in enumerate(columns)
-    ]
-    return "\n".join("  " + "  ".join(row) for row in zip(*padded, strict=True))

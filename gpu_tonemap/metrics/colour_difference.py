@@ -45,15 +45,9 @@ def cid(
     >>> round(cid(np.zeros((8, 8, 3)), np.ones((8, 8, 3))))
     100
     """
-    if isinstance(rectangles, bool) or not (
-        isinstance(rectangles, Integral) and 1 <= rectangles <= _MOST_RECTANGLES
-    ):
-        raise InputError(
-            f"rectangles must be a whole number from 1 to {_MOST_RECTANGLES:,}, not {rectangles!r}"
-        )
-    steps = settings(pixels_per_degree)
+    steps, count = settings(pixels_per_degree), checked_count(rectangles)
     engine, pair = _load(a, b, backend)
-    return max(_difference(engine, pair, step, int(rectangles), bool(subpixel)) for step in steps)
+    return max(_difference(engine, pair, step, count, bool(subpixel)) for step in steps)
 
 
 def cid_map(
@@ -83,6 +77,12 @@ def cid_map(
             engine, first, second, top - start, sizes, counts / _MAP_SIZES, out[top : top + rows]
         )
     return engine.deliver(out, a if on_device(a) else b)
+
+
+def checked_count(rectangles: int) -> int:
+    if isinstance(rectangles, Integral) and 1 <= rectangles <= _MOST_RECTANGLES:
+        return int(rectangles)
+    raise InputError(f"rectangles must be a whole number from 1 to {_MOST_RECTANGLES:,}, not {rectangles!r}")
 
 
 def _load(a: Array, b: Array, backend: str) -> tuple[Backend, list[Pixels]]:

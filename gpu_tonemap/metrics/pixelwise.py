@@ -1,7 +1,7 @@
 """Errors between two images, pixel for pixel (Kasliwal, §1.5)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
 

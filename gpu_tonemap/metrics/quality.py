@@ -42,12 +42,13 @@ def tmqi(hdr: Array, sdr: Array, *, backend: str = "auto") -> Tmqi:
 
 
 def _fidelity(engine: Backend, planes: Array, span: float) -> float:
-    fidelity = 1.0
+    # The scene is stretched over 32 bits. The floor keeps the factor within float32.
+    gain, fidelity = (2**32 - 1) / max(span, 1e-28), 1.0
     for scale, (frequency, weight) in enumerate(_SCALES):
         if scale:
             planes = structure.halve(engine, planes)
         sensitivity = 100 * float(contrast_sensitivity(frequency))
-        score = structure.local_fidelity(engine, planes, span or 1, 128 / (1.4 * sensitivity))
+        score = structure.local_fidelity(engine, planes, gain, 128 / (1.4 * sensitivity))
         fidelity *= min(max(score, 0), 1) ** weight
     return fidelity
 

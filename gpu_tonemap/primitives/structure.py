@@ -9,7 +9,6 @@ from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance
 # As in kernels/structure.cu.
 WINDOW = 11
 _TILE = 32
-_SCENE_RANGE = 2.0**32 - 1
 
 _WEIGHTS = np.exp(-0.5 * ((np.arange(WINDOW) - WINDOW // 2) / 1.5) ** 2)
 _WEIGHTS /= _WEIGHTS.sum()
@@ -49,12 +48,12 @@ def halve(planes: Array) -> Array:
     return (pairs[..., ::2] + pairs[..., 1::2]) / 4
 
 
-def _local_fidelity_kernel(backend: KernelBackend, planes: Array, span: float, threshold: float) -> float:
+def _local_fidelity_kernel(backend: KernelBackend, planes: Array, gain: float, threshold: float) -> float:
     _, height, width = planes.shape
     rows, columns = height - WINDOW + 1, width - WINDOW + 1
     down, across = -(-rows // _TILE), -(-columns // _TILE)
     sums = backend.empty((down, across))
-    values = planes, height, width, _WEIGHTS.astype(np.float32), span, threshold, sums
+    values = planes, height, width, _WEIGHTS.astype(np.float32), gain, threshold, sums
     backend.launch(
         "local_fidelity", down, across, *values, cost=4 * _TILE**2, block=(256, 1), grid=(across, down)
     )
@@ -79,14 +78,14 @@ def _pool_rows(means: np.ndarray, spreads: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 @primitive(_local_fidelity_kernel)
-def local_fidelity(planes: Array, span: float, threshold: float) -> float:
-    """The mean over all whole windows, once `span` is stretched to 2³² − 1."""
+def local_fidelity(planes: Array, gain: float, threshold: float) -> float:
+    """The mean over all whole windows, with the scene's luminance multiplied by `gain`."""
     from scipy.special import ndtr
 
     _, height, width = planes.shape
     total = 0.0
     for top in range(0, height - WINDOW + 1, _TILE):
-        band = planes[:, top : top + _TILE + WINDOW - 1] * np.array([[[_SCENE_RANGE / span]], [[1]]])
+        band = planes[:, top : top + _TILE + WINDOW - 1] * np.array([[[gain]], [[1]]])
         _, spreads = _pool_rows(*_pool_rows(band, np.zeros((3, band.shape[1], 1))))
         deviation = np.sqrt(np.maximum(spreads[:2], 0))
         seen = ndtr(3 * deviation / threshold - 3)

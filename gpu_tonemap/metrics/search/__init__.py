@@ -1,0 +1,1 @@
+"""Image query (Matković, Tone Mapping Techniques and Color Image Difference…, §8.2.4)."""
