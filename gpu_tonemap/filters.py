@@ -54,7 +54,7 @@ def summed_area_table(image: Array, *, backend: str = "auto") -> Array:
     array = (engine if on_device(image) else Backend()).upload(image)
     if array.dtype.kind not in "buif" or array.ndim not in (2, 3) or array.size == 0:
         raise InputError(
-            f"expected real numbers as H×W or H×W×C, and at least one, not {array.dtype} of shape {array.shape}"
+            f"expected one or more real numbers as H×W or H×W×C, not {array.dtype} of shape {array.shape}"
         )
     values = engine.contiguous(array, np.float32 if np.can_cast(array.dtype, np.float32) else np.float64)
     table = summed.summed_area_table(engine, values.reshape((*array.shape[:2], -1)))

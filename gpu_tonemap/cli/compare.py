@@ -74,7 +74,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--pixels-per-degree",
         type=_number_or_range,
         metavar="N[:N]",
-        help=f"how far away the viewer is (default: {colour_difference.PIXELS_PER_DEGREE}); a range gives its largest difference",
+        help=f"how far away the viewer is (default: {colour_difference.PIXELS_PER_DEGREE});"
+        " a range gives its largest difference",
     )
     add(
         "--distance",
@@ -165,7 +166,10 @@ def _heat_maps(arguments: argparse.Namespace, pairs: list[Pair], in_folders: boo
             f"{printable(out)}: lies in a compared folder, where heat maps would count as images"
         )
     else:
-        paths = {pair.name: out / f"{pair.name}.png" for pair in pairs if pair.a and pair.b}
+        names = [pair.name for pair in pairs if pair.a and pair.b]
+        paths = {name: (out / name).with_suffix(".png") for name in names}
+        if len({str(path).casefold() for path in paths.values()}) < len(paths):
+            paths = {name: out / f"{name}.png" for name in names}
     check_outputs(
         paths.values(), (file for pair in pairs for file in (pair.a, pair.b) if file), arguments.force
     )

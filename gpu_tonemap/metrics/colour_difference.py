@@ -107,5 +107,5 @@ def _plan(
     scale = 2 if subpixel else 1
     edges = geometry.place(scale * height, scale * width, scale * pixels_per_degree, count)
     # On the half-pixel grid a rectangle is the sum of four whole-pixel ones, one for each quarter of a pixel.
-    quarters = [(edges + [[y], [y], [x], [x]]) // scale for y in range(scale) for x in range(scale)]
+    quarters = [(edges + np.c_[[y, y, x, x]]) // scale for y in range(scale) for x in range(scale)]
     return cut_rectangles(np.hstack(quarters), height), geometry.areas(edges)

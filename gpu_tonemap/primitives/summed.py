@@ -84,7 +84,7 @@ def rectangle_sums(image: Pixels, pieces: Pieces) -> np.ndarray:
     """The sum of linear colour in each rectangle, as 3×N on the host."""
     sums = np.empty((3, len(pieces.edges)))
     table = np.zeros((3, _STRIP + 1, image.width + 1))
-    for strip in np.flatnonzero(np.diff(pieces.starts)):
+    for strip in np.flatnonzero(np.diff(pieces.starts)).tolist():
         colour = load_pixels(image.part(strip * _STRIP, (strip + 1) * _STRIP))
         for y in range(colour.shape[1]):
             table[:, y + 1, 1:] = table[:, y, 1:] + colour[:, y].cumsum(axis=1, dtype=np.float64)

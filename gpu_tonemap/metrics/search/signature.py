@@ -1,4 +1,4 @@
-"""What an index keeps of an image: its colour in 200 large rectangles. A change here is a new index version."""
+"""What an index keeps of an image: its colour in 200 large rectangles. A change needs a new index version."""
 
 from dataclasses import replace
 from functools import lru_cache
