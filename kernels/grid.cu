@@ -7,8 +7,8 @@ constexpr int MOST_LEVELS = 256;
 constexpr int PARTS = 1024;
 
 // In parts above the first level. Black, and what would touch the outermost levels, goes to level `levels`.
-INLINE Int place_among_levels(const Image& image, int y, int x, float low, float step, int levels) {
-    Float light = luminance(load_measured(image, y, x));
+INLINE Int place_among_levels(const Image& image, int y, int x, float vividness, float low, float step, int levels) {
+    Float light = strength(load_measured(image, y, x), vividness);
     Float place = (fast_log2(light) - low) * (1.f / step);
     Mask counts = (light > DARKEST) & (place >= 1.f) & (place <= levels - 2.f);
     return truncated((counts ? place : splat(float(levels))) * float(PARTS) + 0.5f);
@@ -16,7 +16,7 @@ INLINE Int place_among_levels(const Image& image, int y, int x, float low, float
 
 // A cell holds the pixels of lines[tops[row]] up to lines[tops[row + 1]], from lefts[column] up to the next.
 KERNEL(cell_histograms, Image image, const int* lines, const int* tops, const int* lefts, int rows, int columns,
-       int levels, float low, float step, float* counts) {
+       int levels, float vividness, float low, float step, float* counts) {
 #ifdef __CUDACC__
     // A block takes a cell.
     __shared__ unsigned int tally[MOST_LEVELS + 2];
@@ -26,7 +26,7 @@ KERNEL(cell_histograms, Image image, const int* lines, const int* tops, const in
         __syncthreads();
         for (int i = threadIdx.x; i < width * (tops[row + 1] - tops[row]); i += blockDim.x) {
             int y = lines[tops[row] + i / width], x = lefts[column] + i % width;
-            unsigned int place = place_among_levels(image, y, x, low, step, levels);
+            unsigned int place = place_among_levels(image, y, x, vividness, low, step, levels);
             atomicAdd(&tally[place / PARTS], PARTS - place % PARTS);
             atomicAdd(&tally[place / PARTS + 1], place % PARTS);
         }
@@ -43,7 +43,7 @@ KERNEL(cell_histograms, Image image, const int* lines, const int* tops, const in
         tallies.assign(tallies.size(), 0);
         for (int line = tops[row]; line < tops[row + 1]; ++line) {
             FOR_LANES(x, image.width) {
-                Int place = place_among_levels(image, lines[line], x, low, step, levels);
+                Int place = place_among_levels(image, lines[line], x, vividness, low, step, levels);
                 std::memcpy(&places[x], &place, sizeof place);
             }
             FOR_COLUMNS(column, columns) {

@@ -1,6 +1,7 @@
 // A bilateral grid read back at full size: values over the picture's area and over log2 of luminance.
 #pragma once
 #include "plane.cuh"
+#include "table.cuh"
 
 // Filled from a `Grid` (gpu_tonemap/primitives/grid.py), which explains the fields.
 struct Grid {
@@ -11,6 +12,9 @@ struct Grid {
     float low;
     float step;
 };
+
+// Luminance, moved by `vividness` towards the largest channel so that vivid colours keep room in the gamut.
+INLINE Float strength(Rgb c, float vividness) { return mix(luminance(c), largest(c), splat(vividness)); }
 
 // Trilinear interpolation at the pixels' places and at `stops`, the log2 of their luminance.
 INLINE Float slice(const Grid& grid, const Image& image, int y, int x, Float stops) {
@@ -36,7 +40,11 @@ INLINE Float slice(const Grid& grid, const Image& image, int y, int x, Float sto
         return mix(early ? in_column(column) : middle, early ? middle : in_column(column + 2), spot.across);
     }
 #endif
-    auto node = [&](Int at) INLINED { return mix(gather(top, at), gather(bottom, at), down); };
-    Int left = spot.left * levels + level, right = spot.right * levels + level;
-    return mix(mix(node(left), node(left + 1), up), mix(node(right), node(right + 1), up), spot.across);
+    auto between_levels = [&](const float* row, Int column) INLINED {
+        Float lower, upper;
+        gather_pairs(row, column * levels + level, lower, upper);
+        return mix(lower, upper, up);
+    };
+    return mix(mix(between_levels(top, spot.left), between_levels(bottom, spot.left), down),
+               mix(between_levels(top, spot.right), between_levels(bottom, spot.right), down), spot.across);
 }

@@ -12,10 +12,11 @@ from gpu_tonemap.mappers.fit import Fit
 from gpu_tonemap.mappers.scene import Scene
 from gpu_tonemap.parameters import Parameter, number, switch
 
-DEFAULT = "meylan"
+DEFAULT = "auto"
 
 # The modules of this package that define operators, in the order in which those are listed.
 _MODULES = (
+    "auto",
     "meylan",
     "drago",
     "reinhard",

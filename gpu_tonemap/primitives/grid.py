@@ -4,6 +4,7 @@
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -74,43 +75,39 @@ class Layers(NamedTuple):
         return np.interp(np.divide(percents, 100), below, base[order])
 
 
-def _cells(image: Pixels, grid: Grid) -> list[np.ndarray]:
+def strength(colour: np.ndarray, vividness: float) -> np.ndarray:
+    """Luminance, moved by `vividness` towards the largest channel, which leaves vivid colours more room."""
+    light = luminance(colour)
+    return light + vividness * (colour.max(axis=0) - light) if vividness else light
+
+
+@lru_cache(maxsize=16)
+def _cells(height: int, width: int, rows: int, columns: int, lines_per_cell: int) -> list[np.ndarray]:
     """The image's rows that are counted, where each row of cells starts among them, and each column."""
-    lines = jittered_rows(min(grid.rows * _LINES_PER_CELL, image.height), image.height)
-    tops, lefts = cell_starts(grid.rows, len(lines)), cell_starts(grid.columns, image.width)
+    lines = jittered_rows(min(rows * lines_per_cell, height), height)
+    tops, lefts = cell_starts(rows, len(lines)), cell_starts(columns, width)
     return [indices.astype(np.int32) for indices in (lines, tops, lefts)]
 
 
-def _count_kernel(backend: KernelBackend, image: Pixels, grid: Grid) -> None:
+def _count_kernel(
+    backend: KernelBackend, image: Pixels, grid: Grid, lines_per_cell: int, vividness: float
+) -> None:
     rows, columns, levels = grid.values.shape
-    backend.launch(
-        "cell_histograms",
-        *(
-            rows,
-            columns,
-            image,
-            *_cells(image, grid),
-            rows,
-            columns,
-            levels,
-            grid.low,
-            grid.step,
-            grid.values,
-        ),
-        cost=_LINES_PER_CELL * image.width / columns,
-        block=(128, 1),
-        grid=(columns, rows),
-    )
+    cells = _cells(image.height, image.width, rows, columns, lines_per_cell)
+    values = image, *cells, rows, columns, levels, vividness, grid.low, grid.step, grid.values
+    cost = lines_per_cell * image.width / columns
+    backend.launch("cell_histograms", rows, columns, *values, cost=cost, block=(128, 1), grid=(columns, rows))
 
 
 @primitive(_count_kernel)
-def _count(image: Pixels, grid: Grid) -> None:
+def cell_histograms(image: Pixels, grid: Grid, lines_per_cell: int, vividness: float) -> None:
     """Fill the grid with each cell's histogram, in which a pixel is split between the two nearest levels."""
-    lines, tops, lefts = _cells(image, grid)
+    lines, tops, lefts = _cells(image.height, image.width, grid.rows, grid.columns, lines_per_cell)
     size = grid.columns * grid.levels
     first_node = np.repeat(np.arange(grid.columns) * grid.levels, np.diff(lefts))
     for row in range(grid.rows):
-        light = luminance(load_measured(image.reduced_to(image.data[lines[tops[row] : tops[row + 1]]]))[0])
+        colour, _ = load_measured(image.reduced_to(image.data[lines[tops[row] : tops[row + 1]]]))
+        light = strength(colour, vividness)
         place = (np.log2(np.maximum(light, DARKEST)) - grid.low) / grid.step
         counts = (light > DARKEST) & (place >= 1) & (place <= grid.levels - 2)
         level, parts = np.divmod((place[counts] * _PARTS + 0.5).astype(np.intp), _PARTS)
@@ -151,7 +148,7 @@ def decompose(
     below = int(min(max(middle - math.log2(moments.minimum), 0), _STOPS_BELOW) / step) + 2
     above = int(min(max(math.log2(moments.maximum) - middle, 0), _STOPS_ABOVE) / step) + 2
     counts = Grid(backend.empty((*cells, below + 1 + above)), middle - below * step, step)
-    _count(backend, image, counts)
+    cell_histograms(backend, image, counts, _LINES_PER_CELL, 0)
 
     across = gaussian_taps(sigma_in_cells(sigma_space, max(cells), max(image.height, image.width)))
     nearby = _blur_cells(backend, counts, across).reshape(-1, counts.levels)

@@ -1,0 +1,132 @@
+"""The default operator's local curves, one for each cell of a coarse grid, and the pass that applies them."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
+from gpu_tonemap.compute.pixels import DARKEST
+from gpu_tonemap.primitives.finish import Finish, store_display, target
+from gpu_tonemap.primitives.grid import Grid, slice_grid, strength
+from gpu_tonemap.primitives.lanes import bands, load_measured, load_pixels, luminance
+from gpu_tonemap.primitives.measure import jittered_rows
+
+# As in kernels/auto.cu.
+LEVELS = 128
+REACH = 14
+VIVIDNESS = 0.15
+
+
+class Tone(NamedTuple):
+    """How the levels of a grid are shown. The arrays are float32."""
+
+    curve: np.ndarray  # for each level, log2 of the display value before shoulder and toe
+    boost: np.ndarray  # for each level, the share of the detail that is added to that
+    likeness: np.ndarray  # the weight of a neighbour that lies 0 to REACH levels away
+    white: float  # the value that the shoulder takes to 1; there is no shoulder if it is 1
+    toe: float  # values well below this sink into black
+
+
+class Colour(NamedTuple):
+    """The share of their saturation that pixels keep."""
+
+    shadows: float  # at black
+    lights: float  # from an eighth of white on
+
+
+class Roughness(NamedTuple):
+    """For each level: the pixels that were looked at, and the sum of the light's relative bends there."""
+
+    pixels: np.ndarray
+    bends: np.ndarray
+
+
+@lru_cache(maxsize=16)
+def _lines(height: int) -> np.ndarray:
+    return jittered_rows(min(height, 24), height).astype(np.int32)
+
+
+def _roughness_kernel(backend: KernelBackend, image: Pixels, gap: int, low: float, step: float) -> Roughness:
+    lines, tallies = _lines(image.height), backend.zeros((LEVELS,), np.uint64)
+    values = image, lines, len(lines), gap, low, step, tallies
+    backend.launch(
+        "level_roughness", len(lines), image.width, *values, cost=3, block=(256, 1), grid=(1, len(lines))
+    )
+    pixels, bends = np.divmod(backend.download(tallies), 2**32)
+    return Roughness(pixels.astype(float), bends / 1024)
+
+
+@primitive(_roughness_kernel)
+def level_roughness(image: Pixels, gap: int, low: float, step: float) -> Roughness:
+    """Compare pixels with the mean of the two that lie `gap` to either side; a smooth ramp has no bend."""
+    light = strength(load_measured(image.reduced_to(image.data[_lines(image.height)]))[0], VIVIDNESS)
+    ends, middle = light[:, : -2 * gap] + light[:, 2 * gap :], light[:, gap:-gap]
+    place = (np.log2(np.maximum(middle, DARKEST)) - low) / step + 0.5
+    bends = np.minimum(abs(ends - 2 * middle) / np.maximum(ends + 2 * middle, DARKEST), 0.15)
+    counted = (middle > DARKEST) & (place >= 0) & (place < LEVELS)
+    levels, parts = place[counted].astype(np.intp), np.floor(bends[counted] * 1024 + 0.5)
+    return Roughness(np.bincount(levels, minlength=LEVELS) * 1.0, np.bincount(levels, parts, LEVELS) / 1024)
+
+
+def develop(stops: np.ndarray, white: np.ndarray | float, toe: np.ndarray | float) -> np.ndarray:
+    """The display values of `stops`, after the shoulder and the toe."""
+    x = np.exp2(np.minimum(np.maximum(stops, -40), 20))
+    y = x * (1 + x / white**2) / (1 + x)
+    return y * y * (1 + toe) / (y + toe)
+
+
+def _curves_kernel(backend: KernelBackend, counts: Grid, tone: Tone, area: float) -> Grid:
+    gains, cells = backend.empty(counts.values.shape), counts.rows * counts.columns
+    values = counts, tone, 1 / area, gains
+    backend.launch("cell_curves", cells, LEVELS, *values, block=(LEVELS, 1), grid=(1, cells))
+    return counts._replace(values=gains)
+
+
+def _binomial(cells: int) -> np.ndarray:
+    distance = abs(np.arange(cells)[:, None] - np.arange(cells))
+    weights = np.array([6, 4, 1, 0], np.float32)[np.minimum(distance, 3)]
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+@primitive(_curves_kernel)
+def cell_curves(counts: Grid, tone: Tone, area: float) -> Grid:
+    """log2 gains from the cells' histograms, which each count about `area` pixels.
+
+    A level's detail is its distance from the mean of the like pixels around the cell. Where those are few it
+    fades, which is what keeps an edge from being sharpened.
+    """
+    nearby = np.einsum("yr,rcl->ycl", _binomial(counts.rows), counts.values / area)
+    nearby = np.einsum("xc,ycl->yxl", _binomial(counts.columns), nearby)
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(nearby, [(0, 0), (0, 0), (REACH, REACH)]), 2 * REACH + 1, axis=2
+    )
+    distances = np.arange(REACH, -REACH - 1, -1)
+    likeness = tone.likeness[abs(distances)]
+    detail = windows @ (likeness * distances * counts.step).astype(np.float32) / (windows @ likeness + 0.15)
+    # Fine detail gets the whole boost; a broad shading or an edge gets 0.6 stops at the most.
+    added = tone.boost * detail
+    added /= np.sqrt(1 + added**2 / 0.36)
+    # No curve ever has less than 0.4 of the global one's slope.
+    rising = np.maximum.accumulate(0.6 * tone.curve + added, axis=2) + 0.4 * tone.curve
+    return counts._replace(values=np.log2(develop(rising, tone.white, tone.toe)) - counts.stops)
+
+
+def _apply_kernel(
+    backend: KernelBackend, image: Pixels, gains: Grid, colour: Colour, finish: Finish, out: Array
+) -> None:
+    values = image, gains, colour, finish, target(out)
+    backend.launch("apply_auto", image.height, image.width, *values, cost=1.5)
+
+
+@primitive(_apply_kernel)
+def apply_auto(image: Pixels, gains: Grid, colour: Colour, finish: Finish, out: Array) -> None:
+    """Scale each pixel by its gain. What would leave the gamut gives up colour, not luminance."""
+    for rows, band in bands(image):
+        light = load_pixels(band)
+        stops = np.log2(np.maximum(strength(light, VIVIDNESS), DARKEST))
+        light *= np.exp2(np.minimum(slice_grid(gains, band, stops), 20 - stops))
+        grey = luminance(light)
+        kept = np.minimum(colour.shadows + 8 * (colour.lights - colour.shadows) * grey, colour.lights)
+        kept = np.minimum(kept, np.maximum(1 - grey, 0) / np.maximum(light.max(axis=0) - grey, 1e-6))
+        store_display(band, finish, out[rows], light * kept + grey * (1 - kept))

@@ -1,0 +1,140 @@
+"""What the eye asks of the default operator, as measurements."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpu_tonemap as gt
+from gpu_tonemap.colour import LUMINANCE, srgb_decode
+
+Y, X = np.mgrid[:200, :300]
+
+
+def grain(strength, seed=0):
+    return np.exp(strength * np.random.default_rng(seed).normal(size=X.shape))
+
+
+@pytest.fixture(scope="module")
+def photographs(images):
+    hdr = {path.stem: gt.read(path) for path in sorted((images / "photos").glob("*.exr"))}
+    return {name: (image, gt.tonemap(image)) for name, image in hdr.items()}
+
+
+def test_it_is_the_default():
+    image = 10 ** (X / 60) * grain(0.2)
+    assert np.array_equal(gt.tonemap(image), gt.tonemap(image, "auto"))
+
+
+def test_quality_index_of_the_photographs(photographs):
+    scores = [gt.metrics.tmqi(hdr, picture)[0] for hdr, picture in photographs.values()]
+    assert np.mean(scores) >= 0.91
+    assert min(scores) >= 0.82
+
+
+def test_wide_scenes_have_real_blacks_and_whites_without_burning_out(photographs):
+    for name, (hdr, picture) in photographs.items():
+        if hdr.max() > 50:
+            grey = picture @ LUMINANCE
+            assert np.percentile(grey, 0.1) < 20 and np.percentile(grey, 99.95) > 245, name
+            assert (grey > 254).mean() < 0.01 and (grey < 2).mean() < 0.03, name
+
+
+def test_night_is_darker_than_day(photographs):
+    night, day = (photographs[name][1] @ LUMINANCE for name in ("night", "sunrise"))
+    assert night.mean() < 0.8 * day.mean()
+    assert np.median(night) < 65
+
+
+@pytest.mark.parametrize("ratio", [16, 1e3, 1e5])
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize("radius", [8, 50])
+def test_no_halo_round_a_light(ratio, noise, radius):
+    distance = np.hypot(X - 150, Y - 100)
+    picture = gt.tonemap(np.where(distance < radius, ratio, 1) * 3 * grain(noise))
+    rings = [picture[(distance >= start) & (distance < start + 4)].mean() for start in range(radius, 99, 4)]
+    assert np.ptp(rings) < 1.5
+
+
+@pytest.mark.parametrize("ratio", [1.5, 3, 8])
+def test_plain_surfaces_stay_plain_at_a_weak_edge(ratio):
+    row = gt.tonemap(np.where(X < 150, 3, 3 * ratio))[100].astype(int)
+    assert np.ptp(row[:150]) <= 1 and np.ptp(row[150:]) <= 1
+
+
+@given(width=st.floats(0.3, 4), stops=st.floats(1, 16), detail=st.floats(0, 3))
+def test_no_gradient_is_reversed_across_a_soft_edge(width, stops, detail):
+    share = 0.5 + 0.5 * np.tanh((X - 150) / width)
+    # Grain in the other rows, so that the detail is boosted.
+    image = 3 * 2 ** (stops * share) * np.where(Y == 100, 1, grain(0.1))
+    across = gt.tonemap(image, detail=detail)[100][(share[100] > 0.05) & (share[100] < 0.95)]
+    assert (np.diff(across.astype(int)) >= 0).all()
+
+
+def test_a_ramp_stays_a_ramp():
+    assert (np.diff(gt.tonemap(2.0 ** (X / 15))[100].astype(int)) >= 0).all()
+
+
+def test_hue_is_kept_at_every_brightness(backend):
+    rng = np.random.default_rng(1)
+    image = (rng.random((100, 150, 3)) ** 2 * 2.0 ** rng.uniform(-6, 10, (100, 150, 1))).astype(np.float32)
+
+    def chroma(colour):
+        return colour @ np.exp(2j * np.pi * np.arange(3) / 3)
+
+    before, after = chroma(image), chroma(gt.tonemap(image, dtype="float32", backend=backend))
+    coloured = abs(after) > 1e-3
+    assert coloured.mean() > 0.8
+    assert np.degrees(abs(np.angle(after / before)))[coloured].max() < 0.5
+
+
+def test_a_vivid_sky_keeps_its_clouds():
+    clouds = 1 + 0.1 * np.sin(X / 3)
+    image = np.where(Y[..., None] < 80, [3, 4, 30] * clouds[..., None], grain(0.3)[..., None])
+    sky = gt.tonemap(image)[10:70]
+    assert np.median(sky[..., 2]) > 250
+    assert np.corrcoef((sky @ LUMINANCE).ravel(), clouds[10:70].ravel())[0, 1] > 0.9
+    assert (sky @ LUMINANCE).std() > 2
+
+
+def test_shadow_noise_is_lifted_less_than_by_a_logarithm():
+    noise = np.random.default_rng(2).normal(0, 0.0015, (*X.shape, 3))
+    image = np.where(X < 100, 0.004, 10 ** (Y / 70) * grain(0.2))[..., None] + noise
+    ours, logarithm = (gt.tonemap(image, name)[:, :90].std(axis=(0, 1)).mean() for name in ("auto", "drago"))
+    without_detail = gt.tonemap(image, detail=0)[:, :90].std(axis=(0, 1)).mean()
+    assert ours < min(4, 1.1 * without_detail)
+    assert ours < 2 * logarithm
+
+
+@pytest.mark.parametrize("dimming", [1, 0.5])
+def test_an_ordinary_picture_comes_through(every_backend, images, dimming):
+    linear = gt.read(images / "brackets" / "ghost" / "IMG_0959.JPG")[::12, ::12] * np.float32(dimming)
+    codes = gt.tonemap(linear, "auto", backend=every_backend)
+    assert abs(srgb_decode(codes / 255) - linear).max() < 0.007
+    assert np.array_equal(gt.tonemap(codes, backend=every_backend), codes)
+
+
+def test_an_hdr_image_scaled_to_end_at_one_is_not_taken_for_ordinary(photographs):
+    hdr, picture = photographs["Desk"]
+    assert abs(gt.tonemap(hdr / hdr.max()).astype(int) - picture).max() <= 1
+
+
+def test_a_subject_on_a_ground_that_is_all_but_black():
+    subject = np.hypot(X - 150, Y - 100) < 40
+    picture = gt.tonemap(np.where(subject, 20 * grain(0.5), 1e-12))
+    assert picture[~subject].max() < 20
+    assert 60 < picture[subject].mean() < 220 and picture[subject].std() > 10
+
+
+@pytest.mark.parametrize("scale", [1, 100], ids=["ordinary", "hdr"])
+def test_each_control_does_what_it_says(scale):
+    image = np.minimum(2.0 ** (X / 50 - 7) * grain(0.15), 1)[..., None] * [1, 0.8, 0.6] * scale
+
+    def rising(measure, name, values):
+        low, middle, high = (measure(gt.tonemap(image, **{name: value}) * 1.0) for value in values)
+        return 1.05 * low < middle < high / 1.05
+
+    assert rising(np.mean, "brightness", (-1, 0, 1))
+    assert rising(lambda picture: picture[..., 1].std(), "contrast", (0.7, 1, 1.4))
+    assert rising(lambda picture: np.diff(picture, axis=0).std(), "detail", (1, 2, 3))
+    assert rising(lambda picture: np.ptp(picture, axis=2).mean(), "saturation", (0.5, 1, 1.5))
