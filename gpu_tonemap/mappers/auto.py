@@ -161,8 +161,9 @@ def _tone(survey: _Survey, shape: _Shape, brightness: float, contrast: float, de
     boost = hdr * detail * np.maximum(local_slope - shape.slopes, 0) + survey.ordinary * max(detail - 1, 0)
     # A surface without texture has nothing to gain, and would show every halo.
     boost *= _within(survey.roughness / 0.007 - 0.5, 0, 1)
-    # None in deep shadow, where it would be noise, and none near white, where it would burn out.
-    boost *= _within(np.minimum((curve + 7.5) / 3, math.log2(white) - curve), 0, 1)
+    # None in deep shadow, the less the noisier that is, and none near white, where it would burn out.
+    shadow = -8 + _within(90 * (survey.roughness - 0.07), 0, 3)
+    boost *= _within(np.minimum((curve - shadow) / 3, math.log2(white) - curve), 0, 1)
     return Tone(curve.astype(np.float32), boost.astype(np.float32), _LIKENESS, white, hdr * toe)
 
 
