@@ -15,6 +15,7 @@ from gpu_tonemap.batch.smoothing import FPS, SMOOTHING, Timeline, Turn
 from gpu_tonemap.compute import Backend
 from gpu_tonemap.errors import Error, FileError, InputError, printable
 from gpu_tonemap.io import Picture, load, probe, write
+from gpu_tonemap.io.reading import pixel_limit
 from gpu_tonemap.io.samples import Output
 from gpu_tonemap.io.writing import writer_for
 from gpu_tonemap.mappers.driver import settings
@@ -54,6 +55,7 @@ class Recipe:
         for path in self.side_files().values():
             probe(path)
         QUALITY.check(self.quality)
+        pixel_limit(self.max_pixels)
         self.timeline()
         try:
             if self.gain_map and (is_video(target) or writer_for(target).name != "JPEG"):

@@ -1,0 +1,98 @@
+"""Throughput: a folder of files, many small arrays, a sequence and a video."""
+
+import os
+import tempfile
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+import gpu_tonemap as gt
+from benchmarks.harness import Row, frame, milliseconds
+from gpu_tonemap.compute.threads import allowed_cores, limited_threads
+from gpu_tonemap.mappers.registry import DEFAULT
+
+FILES, ARRAYS, FRAMES = 200, 1000, 48
+OPERATORS = ("drago", DEFAULT)
+
+
+def run() -> Iterator[Row]:
+    yield from small_arrays()
+    yield from sequences()
+    yield from files()
+
+
+def _once(call: Callable[[], object], count: int) -> float:
+    """Milliseconds for each of the `count` items that `call` works on."""
+    start = time.perf_counter()
+    call()
+    return 1000 * (time.perf_counter() - start) / count
+
+
+def _exhaust(results: Iterator[object]) -> None:
+    deque(results, maxlen=0)
+
+
+def small_arrays() -> Iterator[Row]:
+    large, tall = frame(), frame(256, 256 + ARRAYS)
+    stack = np.stack([tall[top : top + 256] for top in range(ARRAYS)])
+    for backend in set(gt.backends()) - {"numpy"}:
+        for operator in OPERATORS:
+            options = {"operator": operator, "backend": backend}
+            one = milliseconds(lambda options=options: gt.tonemap(large, **options))
+            many = milliseconds(
+                lambda options=options: _exhaust(gt.tonemap_batch(stack, **options)), at_least=1
+            )
+            name = f"{ARRAYS} arrays of 256×256, {operator}, {backend}"
+            per_pixel = many * 1e6 / stack[..., 0].size, one * 1e6 / large[..., 0].size
+            yield Row(name, per_pixel[0], "one 1080p frame", per_pixel[1], 2, "ns/px")
+
+
+def sequences() -> Iterator[Row]:
+    frames = [frame()] * FRAMES
+    ours = milliseconds(lambda: _exhaust(gt.tonemap_sequence(frames)), at_least=3) / FRAMES
+    peer = milliseconds(lambda: _exhaust(map(gt.tonemap, frames)), at_least=3) / FRAMES
+    yield Row("1080p sequence, a frame", ours, "gt.tonemap in a loop", peer)
+
+
+def files(count: int = FILES) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        inputs, outputs = Path(name, "in"), Path(name, "out")
+        inputs.mkdir()
+        outputs.mkdir()
+        paths = [inputs / f"{number}.hdr" for number in range(count)]
+        cv2.imwrite(str(paths[0]), frame()[..., ::-1])
+        for path in paths[1:]:
+            os.link(paths[0], path)  # all are in the page cache, for every contestant
+
+        def opencv() -> None:
+            mapper = cv2.createTonemapDrago(2.2)
+            for path in paths:
+                picture = mapper.process(cv2.imread(str(path), cv2.IMREAD_UNCHANGED))
+                cv2.imwrite(str(outputs / f"{path.stem}.jpg"), cv2.convertScaleAbs(picture, alpha=255))
+
+        def codecs(picture: np.ndarray) -> None:
+            def recode(path: Path) -> None:
+                with limited_threads(1):
+                    gt.read(path)
+                    gt.write(outputs / f"{path.stem}.jpg", picture)
+
+            with ThreadPoolExecutor(allowed_cores()) as pool:
+                _exhaust(pool.map(recode, paths))
+
+        def ours(operator: str) -> None:
+            results = gt.tonemap_files(inputs, outputs, operator, format="jpg", force=True)
+            assert [result.status for result in results] == ["written"] * count
+
+        loop = _once(opencv, count)
+        for operator in OPERATORS:
+            picture = gt.tonemap(gt.read(paths[0]), operator)
+            alone = _once(lambda picture=picture: codecs(picture), count)
+            whole = _once(lambda operator=operator: ours(operator), count)
+            name = f"{count} 1080p .hdr to JPEG, {operator}, a file"
+            yield Row(name, whole, "OpenCV read, Drago, write", loop, 1 / 3)
+            yield Row(name, whole, "decoding and encoding alone", alone, 1.25)
