@@ -14,6 +14,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import distributed
+from distributed.comm import get_address_host
+
 from gpu_tonemap.batch import local, memory
 from gpu_tonemap.batch.plan import Task
 from gpu_tonemap.batch.recipe import Recipe
@@ -22,12 +25,6 @@ from gpu_tonemap.compute import Backend, select
 from gpu_tonemap.compute.cuda import CudaBackend, cuda_backend
 from gpu_tonemap.compute.threads import allowed_cores, limited_threads
 from gpu_tonemap.errors import InputError, UnavailableError, printable
-
-try:
-    import distributed
-    from distributed.comm import get_address_host
-except ImportError:
-    raise UnavailableError("a cluster needs Dask; install gpu-tonemap's cluster extra") from None
 
 _MOST_SUBMITTED = 2000  # keeps the scheduler's memory flat, and any cluster busy
 

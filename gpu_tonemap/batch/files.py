@@ -3,15 +3,17 @@
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
+from importlib.util import find_spec
 from typing import Any
 
 from gpu_tonemap.batch import local
-from gpu_tonemap.batch.plan import Task, plan, suffix
+from gpu_tonemap.batch.plan import Task, is_video, plan, suffix
 from gpu_tonemap.batch.pool import job_count
 from gpu_tonemap.batch.recipe import Recipe
 from gpu_tonemap.batch.result import FileResult
 from gpu_tonemap.batch.smoothing import FPS, SMOOTHING
 from gpu_tonemap.compute import select
+from gpu_tonemap.errors import UnavailableError
 from gpu_tonemap.io.atomic import remove_leftovers
 from gpu_tonemap.io.source import PathLike
 from gpu_tonemap.mappers.registry import DEFAULT
@@ -73,6 +75,11 @@ def tonemap_files(
     return [results[task.source, task.target] for task in job.tasks]
 
 
+def _require(module: str, extra: str, need: str) -> None:
+    if find_spec(module) is None:
+        raise UnavailableError(f"{need}; install gpu-tonemap's {extra} extra")
+
+
 class Job:
     """Planned and checked, but not begun."""
 
@@ -103,6 +110,10 @@ class Job:
         )
         for target in {suffix(task.target): task.target for task in reversed(self.tasks)}.values():
             recipe.check(target, rehearse=len(self.tasks) > 1)
+        if scheduler is None and any(is_video(task.target) for task in self.tasks):
+            _require("av", "video", "video needs PyAV")
+        if scheduler is not None:
+            _require("distributed", "cluster", "a cluster needs Dask")
         self._backend = select(recipe.backend) if scheduler is None else None
 
     def run(self, on_frame: local.OnFrame | None = None) -> Generator[FileResult, None, None]:

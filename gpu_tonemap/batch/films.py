@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from gpu_tonemap.batch import memory, video
+from gpu_tonemap.batch.frames import light, to_frame
 from gpu_tonemap.batch.local import OnFrame
 from gpu_tonemap.batch.plan import Task, is_video
 from gpu_tonemap.batch.pool import job_count, overlapped
 from gpu_tonemap.batch.recipe import Recipe, make_folder_for
-from gpu_tonemap.batch.render import render
+from gpu_tonemap.batch.render import on_host, render
 from gpu_tonemap.batch.result import FileResult, attempt, failed
 from gpu_tonemap.batch.smoothing import Turn
 from gpu_tonemap.compute import Backend
@@ -46,22 +47,24 @@ class _Film:
         return video.writing(self._target, rate, recipe.quality, gamma, recipe.overwrite)
 
     def of_video(self, source: str) -> None:
-        recipe = self._recipe
+        recipe, host = self._recipe, on_host(self._backend)
 
         def develop(step: tuple[Any, Turn]) -> tuple[Any, int, int]:
             frame, turn = step
             try:
-                image = video.light(frame)
+                image = light(host, frame)
                 picture = render(
                     self._backend, image, recipe.operator, recipe.parameters, np.dtype("u1"), turn
                 )
             finally:
                 turn.end()
-            return video.to_frame(picture), frame.pts, frame.duration
+            return to_frame(picture), frame.pts, frame.duration
 
         def cost(step: tuple[Any, Turn]) -> float:
             return step[0].width * step[0].height * memory.BYTES_PER_PIXEL
 
+        if recipe.layer is not None:
+            raise InputError(f"{printable(source)}: a video has no layers, so none named {recipe.layer!r}")
         with video.reading(source, recipe.max_pixels) as reader, self._writing(reader.rate) as writer:
             writer.follow(reader)
             steps = ((frame, self._timeline.turn(frame.time)) for frame in reader.frames(writer))
@@ -78,7 +81,7 @@ class _Film:
         def develop(step: tuple[Task, Turn]) -> Any:
             task, turn = step
             try:
-                return video.to_frame(self._recipe.develop(self._backend, task.source, task.target, turn)[1])
+                return to_frame(self._recipe.develop(self._backend, task.source, task.target, turn)[1])
             except Exception as error:
                 failures[task] = failed(task, error)
                 return None

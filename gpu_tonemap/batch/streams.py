@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_tonemap.batch.render import Fitter
-from gpu_tonemap.compute import Backend, Pixels, backends, select
+from gpu_tonemap.batch.render import Fitter, on_host
+from gpu_tonemap.compute import Backend, Pixels
 from gpu_tonemap.compute.cuda import CudaBackend
 
 _MOST_PINNED = 1 << 29  # bytes; pinned memory cannot be paged out, so larger images travel without it
@@ -71,7 +71,7 @@ def _whole(backend: CudaBackend, stream: Any, data: np.ndarray, fit: Fitter, dty
 
 def _in_bands(backend: CudaBackend, data: np.ndarray, fit: Fitter, dtype: np.dtype) -> np.ndarray:
     """Fit on the processor, which sees the whole image, and apply to the tallest bands that the GPU holds."""
-    host = select(next(name for name in backends() if name != "cuda"))
+    host = on_host(backend)
     pixels, rendering = fit(host, data)
     result = np.empty(data.shape, dtype)
 

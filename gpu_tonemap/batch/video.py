@@ -1,25 +1,20 @@
-"""Video files through PyAV: any tagged video in as linear light, H.264 out."""
+"""Video files through PyAV: frames and sound in, H.264 out."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
+import av
 import numpy as np
 
 from gpu_tonemap.compute.threads import thread_count
 from gpu_tonemap.errors import Error, FileError, InputError, UnavailableError, printable
 from gpu_tonemap.io.atomic import atomic_output
-from gpu_tonemap.io.encoding import CICP_SRGB, for_bands, from_cicp, to_linear
+from gpu_tonemap.io.encoding import CICP_SRGB
 from gpu_tonemap.io.reading import pixel_limit
 from gpu_tonemap.io.samples import warn
 from gpu_tonemap.io.source import open_input
-from gpu_tonemap.spaces import transform
-
-try:
-    import av
-except ImportError:
-    raise UnavailableError("video needs PyAV; install gpu-tonemap's video extra") from None
 
 # A playlist would make FFmpeg open the files and addresses that it lists.
 _CONTAINERS = "mov,matroska,mpegts,mxf,avi"
@@ -76,6 +71,8 @@ def reading(path: str, max_pixels: float | None) -> Iterator[Reader]:
     # An open file, because FFmpeg would take some names for addresses.
     with open_input(path) as file:
         try:
+            if not file.peek(1):
+                raise InputError("the file is empty")
             options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
             with av.open(file, "r", container_options=options, metadata_errors="replace") as container:
                 yield Reader(container, max_pixels)
@@ -83,31 +80,6 @@ def reading(path: str, max_pixels: float | None) -> Iterator[Reader]:
             raise InputError(f"{printable(path)}: {error}") from None
         except av.FFmpegError as error:
             raise InputError(f"{printable(path)}: cannot decode it as video: {error.strerror}") from error
-
-
-def light(frame: Any) -> np.ndarray:
-    """A decoded frame as upright linear Rec. 709, by its own tags."""
-    try:
-        encoding = from_cicp(frame.color_primaries, frame.color_trc)
-    except ValueError as error:
-        raise InputError(str(error)) from None
-    codes = frame.to_ndarray(format="rgb48le")
-    pixels = np.empty(codes.shape, np.float32)
-
-    def convert(rows: slice) -> None:
-        pixels[rows] = transform(to_linear(codes[rows], encoding), encoding.matrix)
-
-    for_bands(pixels, convert)
-    return np.rot90(pixels, round(frame.rotation / 90))
-
-
-def to_frame(picture: np.ndarray) -> Any:
-    """8-bit RGB as Rec. 709 4:2:0, whose sides are even: an odd one repeats its last row or column."""
-    height, width = picture.shape[:2]
-    if height % 2 or width % 2:
-        picture = np.pad(picture, ((0, height % 2), (0, width % 2), (0, 0)), "edge")
-    frame = av.VideoFrame.from_numpy_buffer(np.ascontiguousarray(picture), format="rgb24")
-    return frame.reformat(format="yuv420p", dst_colorspace="ITU709", dst_color_range="MPEG", threads=1)
 
 
 class Writer:
@@ -163,7 +135,7 @@ class Writer:
             self._mux([packet])
 
     def add(self, frame: Any, pts: int, duration: int = 1) -> None:
-        """Encode what `to_frame` gave. Times count frames, or the original's ticks."""
+        """Encode what `frames.to_frame` gave. Times count frames, or the original's ticks."""
         codec = self._stream.codec_context
         if self._early is not None:
             early, self._early, codec.width, codec.height = self._early, None, frame.width, frame.height

@@ -27,7 +27,9 @@ def running(tmp_path_factory):
         command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address, *WORKER]
         where = {"cwd": tmp_path_factory.mktemp("workers"), "env": os.environ | {"PYTHONPATH": ROOT}}
         command += "--dashboard-address", "127.0.0.1:0"
-        workers = {name: subprocess.Popen([*command, "--name", name], **where) for name in ("first", "second")}
+        workers = {
+            name: subprocess.Popen([*command, "--name", name], **where) for name in ("first", "second")
+        }
         try:
             client.wait_for_workers(2, timeout=120)
             yield client, workers
@@ -65,7 +67,9 @@ def test_a_worker_killed_in_mid_run_loses_no_output(running, monkeypatch):
 
     results = gt.tonemap_files("in", "there", scheduler=client, progress=kill_one)
     assert made_at_the_kill[0] < 20
-    assert [(result.input, result.status) for result in results] == [(f"in/{n}.pfm", "written") for n in range(40)]
+    assert [(result.input, result.status) for result in results] == [
+        (f"in/{n}.pfm", "written") for n in range(40)
+    ]
     gt.tonemap_files("in", "here")
     assert tree("there") == tree("here")
     assert len(client.nthreads()) == 1

@@ -60,7 +60,8 @@ def test_an_output_folder_among_the_inputs_is_left_out(given):
 def test_outputs_beside_their_inputs_can_be_resumed_but_not_forced():
     touch("a.exr", "a.png", "b.exr")
     assert plan(".", ".", None, resume=True) == [("a.exr", "a.png", True), ("b.exr", "b.png", False)]
-    pytest.raises(gt.Error, plan, ".", ".", None, force=True)
+    with pytest.raises(gt.Error, match="would both be written"):
+        plan(".", ".", None, force=True)
 
 
 def test_only_a_sequence_reorders_what_was_listed():

@@ -63,11 +63,13 @@ def test_errors_come_after_the_results_before_them():
 
     results = overlapped(lambda item: item, source(), 4, free, 1)
     assert list(islice(results, 3)) == [0, 1, 2]
-    pytest.raises(KeyError, next, results)
+    with pytest.raises(KeyError):
+        next(results)
 
     results = overlapped(lambda item: 6 // item, [3, 2, 0, 1], 4, free, 1)
     assert list(islice(results, 2)) == [2, 3]
-    pytest.raises(ZeroDivisionError, next, results)
+    with pytest.raises(ZeroDivisionError):
+        next(results)
 
 
 def test_the_budget_keeps_within_a_containers_limit(tmp_path, monkeypatch):

@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 
 import gpu_tonemap as gt
-from gpu_tonemap.batch import video
+from gpu_tonemap.batch import frames
+from gpu_tonemap.colour import srgb_encode
+from gpu_tonemap.compute import select
 from tests.batch.scenes import tree
 
 PQ, HLG = 16, 18
@@ -45,14 +47,16 @@ def hdr_frame(light, transfer, full_range=False):
     chroma = [((signal[..., c] - luma) / scale)[::2, ::2] for c, scale in ((2, 1.8814), (0, 1.4746))]
     foot, span, swing = (0, 1023, 1023) if full_range else (64, 876, 896)
     frame = av.VideoFrame(light.shape[1], light.shape[0], "yuv420p10le")
-    for plane, values in zip(frame.planes, [foot + span * luma, *(512 + swing * c for c in chroma)], strict=True):
+    for plane, values in zip(
+        frame.planes, [foot + span * luma, *(512 + swing * c for c in chroma)], strict=True
+    ):
         np.frombuffer(plane, "<u2").reshape(plane.height, -1)[:, : plane.width] = values.round()
     frame.color_primaries, frame.color_trc, frame.colorspace = 9, transfer, 9
     frame.color_range = 2 if full_range else 1
     return frame
 
 
-def write_hdr(path, transfer=PQ, sound="aac", times=TIMES, rotation=0, subtitles=False):
+def write_hdr(path, transfer=PQ, sound="aac", times=TIMES, rotation=0):
     with av.open(path, "w") as container:
         stream = container.add_stream("libx265", 25, {"x265-params": "lossless=1:log-level=none:pools=none"})
         codec = stream.codec_context
@@ -64,7 +68,9 @@ def write_hdr(path, transfer=PQ, sound="aac", times=TIMES, rotation=0, subtitles
         if sound:
             track = container.add_stream(sound, 48_000, layout="mono")
             track.metadata["language"] = "deu"
-            tone = av.AudioFrame.from_ndarray(np.sin(np.arange(24_000, dtype="f4") / 10)[None] / 2, "flt", "mono")
+            tone = av.AudioFrame.from_ndarray(
+                np.sin(np.arange(24_000, dtype="f4") / 10)[None] / 2, "flt", "mono"
+            )
             tone.sample_rate, tone.pts = 48_000, 0
             container.mux(track.encode(tone) + track.encode(None))
         for time in times:
@@ -79,7 +85,9 @@ def read_sdr(path):
     times, pictures = [], []
     with av.open(path) as container:
         for frame in container.decode(video=0):
-            y, cb, cr = (np.frombuffer(p, "u1").reshape(p.height, -1)[:, : p.width] * 1.0 for p in frame.planes)
+            y, cb, cr = (
+                np.frombuffer(p, "u1").reshape(p.height, -1)[:, : p.width] * 1.0 for p in frame.planes
+            )
             y, cb, cr = (y - 16) / 219, *((c.repeat(2, 0).repeat(2, 1) - 128) / 224 for c in (cb, cr))
             red, blue = y + 1.5748 * cr, y + 1.8556 * cb
             pictures.append(255 * np.dstack([red, (y - 0.2126 * red - 0.0722 * blue) / 0.7152, blue]))
@@ -94,9 +102,36 @@ def sound_of(path):
 
 @pytest.mark.parametrize("full_range", [False, True])
 @pytest.mark.parametrize("transfer", [PQ, HLG])
-def test_hdr_frames_decode_to_their_light(transfer, full_range):
-    light = video.light(hdr_frame(CHART, transfer, full_range))
+def test_hdr_frames_decode_to_their_light(every_backend, transfer, full_range):
+    backend = select(every_backend)
+    light = backend.download(frames.light(backend, hdr_frame(CHART, transfer, full_range)))
     assert (np.abs(centres(light) - PATCHES) / PATCHES.max(axis=2, keepdims=True)).max() < 0.015
+
+
+@pytest.mark.parametrize(
+    "layout", ["yuv420p", "yuvj422p", "yuv444p12le", "nv12", "yuva420p", "rgb24", "gbrp10le"]
+)
+def test_ordinary_frames_of_any_layout_and_odd_size(backend, layout):
+    codes = gt.tonemap(CHART)[:31, :61]
+    frame = av.VideoFrame.from_ndarray(codes, format="rgb24")
+    if "yuv" in layout or layout == "nv12":
+        frame = frame.reformat(
+            format=layout, dst_colorspace="ITU601", dst_color_range="JPEG" if "j" in layout else "MPEG"
+        )
+    light = frames.light(select(backend), frame.reformat(format=layout))
+    assert light.shape == codes.shape
+    assert np.abs(centres(255 * srgb_encode(light.clip(0, 1)) - codes)).max() < 2.5
+
+
+def test_chroma_lies_on_the_even_columns(every_backend):
+    frame = av.VideoFrame(300, 2, "yuv420p")
+    for plane in frame.planes:
+        np.frombuffer(plane, "u1")[:] = 128
+    np.frombuffer(frame.planes[2], "u1")[128] = 180
+    backend = select(every_backend)
+    red = backend.download(frames.light(backend, frame))[0, 254:259, 0]
+    assert red[0] < red[1] < red[2]
+    assert red == pytest.approx(red[::-1])
 
 
 @pytest.mark.parametrize(("transfer", "name"), [(PQ, "mp4"), (HLG, "mov"), (PQ, "mkv")])
@@ -134,13 +169,13 @@ def test_a_phones_upright_video_stays_upright(command):
 
 @pytest.mark.parametrize("name", ["http:film %d.mp4", "film.MKV"])
 def test_frames_become_a_tagged_h264_film(command, name):
-    frames = [CHART[:31, :63] * gain for gain in (1, 2, 4)]
-    for number, frame in zip((1, 2, 10), frames, strict=True):
+    stills = [CHART[:31, :63] * gain for gain in (1, 2, 4)]
+    for number, frame in zip((1, 2, 10), stills, strict=True):
         gt.write(f"{number}.pfm", frame)
     assert command("1.pfm", "10.pfm", "2.pfm", "-o", name, "--fps", 29.97, "--operator", "drago")[0] == 0
     times, pictures = read_sdr(f"file:{name}")
     assert times == pytest.approx(np.arange(3) * 1001 / 30_000, abs=1e-3)
-    for picture, expected in zip(pictures, gt.tonemap_sequence(frames, "drago", fps=29.97), strict=True):
+    for picture, expected in zip(pictures, gt.tonemap_sequence(stills, "drago", fps=29.97), strict=True):
         assert picture.shape == (32, 64, 3)
         assert np.abs(centres(picture) - centres(expected)).max() < 4
     with av.open(f"file:{name}") as container:
@@ -173,14 +208,14 @@ def test_a_bad_frame_is_reported_and_its_time_is_kept():
 
 def test_bad_videos_are_refused_and_leave_nothing(command):
     write_hdr("good.mkv", sound=None, times=range(0, 8000, 200))
-    Path("cut.mkv").write_bytes(Path("good.mkv").read_bytes()[:-1500])
+    Path("cut.mkv").write_bytes(Path("good.mkv").read_bytes()[:-500])
     Path("empty.mp4").touch()
     Path("list.mp4").write_text("ffconcat version 1.0\nfile good.mkv\n")
     Path("frame.exr").touch()
     before = tree(".")
     for arguments, words in [
         ("cut.mkv", "cut.mkv: the file is truncated"),
-        ("empty.mp4", "empty.mp4: cannot decode it as video"),
+        ("empty.mp4", "empty.mp4: the file is empty"),
         ("list.mp4", "list.mp4: cannot decode it as video"),
         ("missing.mp4", "missing.mp4: cannot read"),
         ("frame.exr", "frame.exr: the file is empty"),
@@ -195,8 +230,5 @@ def test_bad_videos_are_refused_and_leave_nothing(command):
 
 def test_without_pyav_it_says_what_to_install(make, command, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
-    for name in ("films", "video"):
-        monkeypatch.delitem(sys.modules, f"gpu_tonemap.batch.{name}", raising=False)
-        monkeypatch.delattr(gt.batch, name, raising=False)
     code, said = command(*make("1.exr"), "-o", "film.mp4")
     assert (code, said) == (1, "gpu-tonemap: video needs PyAV; install gpu-tonemap's video extra\n")
