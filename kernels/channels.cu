@@ -54,6 +54,23 @@ constexpr float MOST_EXPOSED = 1e12f;
 INLINE Rgb expose(Rgb c, float gain) { return EACH_CHANNEL(c, minimum(v * gain, MOST_EXPOSED)); }
 INLINE Rgb transform(Rgb c, const float* rows) { return {weigh(c, rows), weigh(c, rows + 3), weigh(c, rows + 6)}; }
 
+struct Power {
+    float gain;
+    float exponent;
+    float offset;
+};
+
+KERNEL(apply_power, Image in, Power curve, Finish finish, Image out) {
+    FOR_RUNS(y, first, in.height, in.width) {
+        Rgb run[RUN];
+        load_run(in, y, first, run);
+        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], fast_log2(clamp(v * curve.gain, DARKEST, 1e6f)));
+        FOR_RUN(i, x, first, in.width)
+            run[i] = EACH_CHANNEL(run[i], clamp(fast_exp2(v * curve.exponent) + curve.offset, 0.f, 1.f));
+        store_encoded(in, finish, out, y, first, run);
+    }
+}
+
 struct Agx {
     float gain;
     float inset[9];

@@ -6,6 +6,7 @@
 
 INLINE Rgb operator+(Rgb a, Rgb b) { return {a.r + b.r, a.g + b.g, a.b + b.b}; }
 
+#ifdef __CUDACC__
 // The filter 1 3 3 1 down the columns, for output row `row`.
 INLINE Rgb filter_down(const Image& image, int row, int x) {
     Rgb outer = load_pixels(image, maximum(2 * row - 1, 0), x) +
@@ -13,8 +14,9 @@ INLINE Rgb filter_down(const Image& image, int row, int x) {
     Rgb inner = load_pixels(image, 2 * row, x) + load_pixels(image, minimum(2 * row + 1, image.height - 1), x);
     return outer * splat(1.f / 64) + inner * splat(3.f / 64);
 }
+#endif
 
-// Three planes of half the size, rounded up. The border repeats.
+// Three planes of half the size, rounded up, through the filter 1 3 3 1. The border repeats.
 KERNEL(halve_colour, Image image, float* planes) {
     const int rows = (image.height + 1) / 2, columns = (image.width + 1) / 2;
     const long long plane_size = (long long)rows * columns;
@@ -37,15 +39,24 @@ KERNEL(halve_colour, Image image, float* planes) {
         __syncthreads();
     }
 #else
+    // Each pair of rows is read once: it ends one output row, and `begun` keeps its part in the next.
     const int stride = image.width + LANES + 3;
     std::vector<float> lines(3 * size_t(stride));
-    FOR_ROWS(row, rows) {
-        FOR_LANES(x, image.width) {
-            Rgb c = filter_down(image, row, x);
-            store(&lines[1 + x], c.r);
-            store(&lines[stride + 1 + x], c.g);
-            store(&lines[2 * stride + 1 + x], c.b);
+    std::vector<Rgb> begun(stride / LANES + 1);
+    for (int row = band.begin - 1; row < band.end; ++row) {
+        FOR_RUN_STARTS(first, image.width) {
+            Rgb upper[RUN], lower[RUN];
+            load_run(image, maximum(minimum(2 * row + 1, image.height - 1), 0), first, upper);
+            load_run(image, minimum(2 * row + 2, image.height - 1), first, lower);
+            FOR_RUN(i, x, first, image.width) {
+                Rgb c = begun[x / LANES] + upper[i] * splat(3.f / 64) + lower[i] * splat(1.f / 64);
+                begun[x / LANES] = upper[i] * splat(1.f / 64) + lower[i] * splat(3.f / 64);
+                store(&lines[1 + x], c.r);
+                store(&lines[stride + 1 + x], c.g);
+                store(&lines[2 * stride + 1 + x], c.b);
+            }
         }
+        if (row < band.begin) continue;
         for (int channel = 0; channel < 3; ++channel) {
             float* line = &lines[channel * stride];
             float* to = planes + channel * plane_size + (long long)row * columns;
@@ -65,34 +76,77 @@ struct Blur {
     Plane depth;
 };
 
-INLINE Rgb upsample_colour(const float* planes, int width, int height, const Spot& spot) {
-    const long long size = (long long)width * height;
-    return {upsample(Plane{planes, width, height}, spot), upsample(Plane{planes + size, width, height}, spot),
-            upsample(Plane{planes + 2 * size, width, height}, spot)};
+// Calls `take(i, values)` with N planes interpolated at each group i of a run. The planes lie end to end, and
+// have `per_x` and `per_y` cells to a pixel of the full picture.
+template <int N, class Take>
+INLINE void sweep(Plane planes, float per_x, float per_y, const Image& in, int y, int first, Take take) {
+    const float row = minimum(maximum(full_y(in, y) * per_y - 0.5f, 0.f), planes.height - 1.f);
+    const int width = planes.width, end = in.width;
+    const long long size = (long long)width * planes.height;
+    const float* top = planes.data + (long long)int(row) * width;
+    const float* bottom = planes.data + (long long)minimum(int(row) + 1, planes.height - 1) * width;
+    const float start = (in.left + 0.5f * in.step_x) * per_x - 0.5f, pitch = in.step_x * per_x;
+    const Float down = splat(row - int(row));
+    auto column_at = [&](int x) INLINED { return clamp(to_float(x + lane_index()) * pitch + start, 0.f, width - 1.f); };
+    Float values[N];
+#ifndef __CUDACC__
+    // One register of cells serves several groups, which pick from it.
+    if (const int groups = int(minimum((LANES - 2) / (pitch * LANES), float(RUN)))) {
+        Float cells[N] = {}, rises[N] = {}, origin = {};
+        int unserved = 0;
+        FOR_RUN(i, x, first, end) {
+            Float column = column_at(x);
+            if (i == unserved) {
+                const int at = int(column[0]);
+                unserved += groups, origin = splat(float(at));
+                for (int n = 0; n < N; ++n) {
+                    cells[n] = mix(load(top + n * size + at, width - at), load(bottom + n * size + at, width - at), down);
+                    rises[n] = permute(cells[n], minimum(lane_index() + 1, LANES - 1)) - cells[n];
+                }
+            }
+            Int left = truncated(column - origin);
+            Float across = column - origin - to_float(left);
+            for (int n = 0; n < N; ++n) values[n] = permute(cells[n], left) + permute(rises[n], left) * across;
+            take(i, values);
+        }
+        return;
+    }
+#endif
+    FOR_RUN(i, x, first, end) {
+        Float column = column_at(x);
+        Int left = truncated(column), right = minimum(left + 1, width - 1);
+        for (int n = 0; n < N; ++n) {
+            auto cell = [&](Int at) INLINED { return mix(gather(top + n * size, at), gather(bottom + n * size, at), down); };
+            values[n] = mix(cell(left), cell(right), column - to_float(left));
+        }
+        take(i, values);
+    }
+}
+
+// The same for planes that cover the picture exactly.
+template <int N, class Take>
+INLINE void sweep(Plane planes, const Image& in, int y, int first, Take take) {
+    sweep<N>(planes, planes.width / in.full_width, planes.height / in.full_height, in, y, first, take);
 }
 
 // Loads a run, and blends each pixel from the two levels between which its depth lies.
 INLINE void load_blurred(const Image& in, const Blur& blur, int y, int first, Rgb* run) {
     load_run(in, y, first, run);
     if (blur.levels == 0) return;
-    Float depths[RUN];
-    const bool even = blur.depth.width == 1 && blur.depth.height == 1;
-    FOR_RUN(i, x, first, in.width) {
-        depths[i] = even ? splat(blur.depth.data[0]) : upsample(blur.depth, in, y, x);
-        run[i] = run[i] * maximum(1.f - depths[i], 0.f);
-    }
-    const float* planes = blur.pyramid;
-    int width = int(in.full_width), height = int(in.full_height);
-    Image padded = in;
-    for (int level = 1; level <= blur.levels; ++level, planes += 3LL * width * height) {
-        // Rounding up lets a level reach past the picture.
-        width = (width + 1) / 2, height = (height + 1) / 2;
-        padded.full_width = float(width) * (1 << level), padded.full_height = float(height) * (1 << level);
-        FOR_RUN(i, x, first, in.width) {
-            Float share = maximum(1.f - absolute(depths[i] - float(level)), 0.f);
-            if (any_lane(share > 0.f))
-                run[i] = run[i] + upsample_colour(planes, width, height, locate(padded, y, x, width, height)) * share;
-        }
+    Float depths[RUN], least = splat(BRIGHTEST), most = splat(0.f);
+    sweep<1>(blur.depth, in, y, first, [&](int i, const Float* depth) INLINED {
+        depths[i] = *depth, least = minimum(least, *depth), most = maximum(most, *depth);
+        run[i] = run[i] * maximum(1.f - *depth, 0.f);
+    });
+    Plane planes = {blur.pyramid, int(in.full_width), int(in.full_height)};
+    float scale = 1.f;
+    for (int level = 1; level <= blur.levels && any_lane(most > level - 1.f); ++level) {
+        planes.width = (planes.width + 1) / 2, planes.height = (planes.height + 1) / 2, scale *= 0.5f;
+        if (any_lane(least < level + 1.f))
+            sweep<3>(planes, scale, scale, in, y, first, [&](int i, const Float* c) INLINED {
+                run[i] = run[i] + Rgb{c[0], c[1], c[2]} * maximum(1.f - absolute(depths[i] - float(level)), 0.f);
+            });
+        planes.data += 3LL * planes.width * planes.height;
     }
 }
 
@@ -125,11 +179,10 @@ KERNEL(apply_glare, Image in, Glare glare, Finish finish, Image out) {
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
         load_blurred(in, glare.blur, y, first, run);
-        if (glare.clear < 1.f)
-            FOR_RUN(i, x, first, in.width) {
-                Spot spot = locate(in, y, x, glare.columns, glare.rows);
-                run[i] = run[i] * splat(glare.clear) + upsample_colour(glare.veil, glare.columns, glare.rows, spot);
-            }
+        if (const float clear = glare.clear; clear < 1.f)
+            sweep<3>({glare.veil, glare.columns, glare.rows}, in, y, first, [&](int i, const Float* c) INLINED {
+                run[i] = run[i] * splat(clear) + Rgb{c[0], c[1], c[2]};
+            });
         FOR_RUN(i, x, first, in.width) {
             Float light = luminance(run[i]);
             run[i] = with_luminance(run[i], light, look_up(glare.table, light));

@@ -9,7 +9,7 @@ from gpu_tonemap.mappers.luminance import key_exponent
 from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.scene import Scene
 from gpu_tonemap.parameters import Parameter, number, switch
-from gpu_tonemap.primitives.channels import ChannelCurve, Line
+from gpu_tonemap.primitives.channels import Line, Power
 from gpu_tonemap.primitives.lanes import luminance
 
 _MEYLAN = "Meylan, Tone Mapping for High Dynamic Range Images (2006)"
@@ -61,13 +61,8 @@ def gamma(
     if adapt_to_key:
         relative = np.minimum(luminance(scene.sample.colour), white) / white
         gamma /= scene.steady("exponent", key_exponent(relative))
-    top = 1 / exposed(1 / white, exposure)
-
-    def curve(value: np.ndarray) -> np.ndarray:
-        return srgb_decode(np.clip((value / top) ** (1 / gamma) - black_level, 0, 1))
-
-    table = ChannelCurve.of(curve, max(top * 2.0 ** (-17 * gamma), 1e-37), min(top * 1.25**gamma, 1e37))
-    return channel_fit(table, clips=True, readings={"white": white, "gamma": gamma})
+    curve = Power(exposed(1 / white, exposure), 1 / gamma, -black_level)
+    return channel_fit(curve, clips=True, readings={"white": white, "gamma": gamma})
 
 
 @register(

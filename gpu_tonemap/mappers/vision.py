@@ -54,8 +54,9 @@ def acuity_blur(scene: Scene, light: np.ndarray, field_of_view: float, display_p
         return math.log(20) / (2 * (math.pi * visual_acuity(adapted)) ** 2)
 
     pixels_per_degree = max(scene.height, scene.width) / field_of_view
-    depth = pyramid_depth((variance(light) - variance(display_peak / 2)) * pixels_per_degree**2)
-    if depth.max() < 1 / 256:
+    lost = (variance(light) - variance(display_peak / 2)) * pixels_per_degree**2
+    depth = pyramid_depth(lost - 1 / 12)  # a pixel's own area has blurred by that much
+    if not depth.any():
         return no_blur()
     levels = math.ceil(depth.max())
     pyramid = scene.kept("pyramid", levels, lambda: build_pyramid(scene.backend, scene.pixels, levels))

@@ -22,12 +22,17 @@ _SCATTERED = 0.087
 _LEAST_SEEN = 1e-4  # cd/m²
 
 
+def _fast_length(least: int) -> int:
+    """A length with small factors only. SciPy's function for this takes longer to import than a frame to map."""
+    return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15))
+
+
 def veiling_light(colour: np.ndarray, degrees_per_cell: float) -> np.ndarray:
     """(5.18) for 3 × rows × columns foveal cells, as a convolution."""
     rows, columns = colour.shape[1:]
     if rows * columns == 1:
         return _SCATTERED * colour
-    size = 2 * rows, 2 * columns
+    size = _fast_length(2 * rows), _fast_length(2 * columns)
     down, across = (np.fft.fftfreq(side, 1 / side) for side in size)
     angle = np.hypot(down[:, None], across) * math.radians(degrees_per_cell)
     angle[0, 0] = math.pi
@@ -67,7 +72,7 @@ def _adjust(light: np.ndarray, human: bool, peak: float, contrast: float) -> np.
 
     levels = place(trim(counts, linear))
     seen = world / vision.threshold(world)
-    for _ in range(8 * human):
+    for _ in range(4 * human):
         shown = peak * np.exp((levels[:-1] + levels[1:]) / 2)
         ceilings = linear * np.minimum(seen * vision.threshold(shown) / shown, 1)  # (5.17)
         levels = place(trim(counts, ceilings))

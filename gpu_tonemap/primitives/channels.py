@@ -58,6 +58,18 @@ class ChannelCurve(Table):
         return self.look_up(colour)
 
 
+class Power(NamedTuple):
+    """The code value (gain·v)^exponent + offset."""
+
+    gain: float
+    exponent: float
+    offset: float
+
+    def __call__(self, colour: np.ndarray) -> np.ndarray:
+        relative = np.maximum(_expose(colour, self.gain, 1e6), DARKEST)
+        return srgb_decode(np.clip(relative**self.exponent + self.offset, 0, 1))
+
+
 class Agx(NamedTuple):
     """A matrix, a polynomial of the place among `stops` stops from `lowest` up, and the matrix back."""
 
@@ -123,6 +135,7 @@ _KERNELS: dict[type, str] = {
     Line: "apply_line",
     Rational: "apply_rational",
     ChannelCurve: "apply_channel_curve",
+    Power: "apply_power",
     Agx: "apply_agx",
     Neutral: "apply_neutral",
     Receptor: "apply_receptor",
