@@ -1,5 +1,5 @@
 # demo, test, lint and bench need only Python: each sets up a virtual environment in $(VENV) first.
-.PHONY: demo test lint bench native dev
+.PHONY: demo test lint bench docs native dev
 
 PYTHON ?= python3
 VENV ?= .venv
@@ -22,6 +22,10 @@ lint: dev
 bench: dev
 	@$(MAKE) --no-print-directory native
 	"$(BIN)/python" -m benchmarks
+
+# Writes the operator reference and its gallery from the registry.
+docs: dev
+	"$(BIN)/python" -m docs.write_operators
 
 dev: $(VENV)/dev-installed
 

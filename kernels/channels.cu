@@ -39,11 +39,16 @@ KERNEL(apply_rational, Image in, Rational curve, Finish finish, Image out) {
     }
 }
 
-KERNEL(apply_channel_curve, Image in, Table table, Finish finish, Image out) {
+struct ChannelCurve {
+    float gain;
+    Table table;
+};
+
+KERNEL(apply_channel_curve, Image in, ChannelCurve curve, Finish finish, Image out) {
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
         load_run(in, y, first, run);
-        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], look_up(table, v));
+        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], look_up(curve.table, v * curve.gain));
         store_display(in, finish, out, y, first, run);
     }
 }
@@ -64,7 +69,7 @@ KERNEL(apply_power, Image in, Power curve, Finish finish, Image out) {
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
         load_run(in, y, first, run);
-        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], fast_log2(clamp(v * curve.gain, DARKEST, 1e6f)));
+        FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], fast_log2(v * curve.gain));
         FOR_RUN(i, x, first, in.width)
             run[i] = EACH_CHANNEL(run[i], clamp(fast_exp2(v * curve.exponent) + curve.offset, 0.f, 1.f));
         store_encoded(in, finish, out, y, first, run);

@@ -8,7 +8,7 @@ import numpy as np
 from gpu_tonemap.compute import Array, Backend, Pixels
 from gpu_tonemap.mappers.fit import Fit
 from gpu_tonemap.mappers.scene import Scene, percentiles
-from gpu_tonemap.primitives.channels import ColourMap, apply_channels
+from gpu_tonemap.primitives.channels import ColourMap, Line, apply_channels
 from gpu_tonemap.primitives.finish import Finish
 from gpu_tonemap.primitives.lanes import luminance
 
@@ -20,13 +20,25 @@ def exposed(gain: float, exposure: float) -> float:
     return min(max(float(gain) * 2.0**exposure, 1e-37), 1e37)
 
 
-def channel_fit(mapping: ColourMap, *, clips: bool = False, readings: Mapping[str, float] = {}) -> Fit:
-    """The fit of one of the mappings in `primitives/channels.py`. Its curve is what happens to grey."""
+def channel_fit(mapping: ColourMap, *, clips_at: float = math.inf, readings: Mapping[str, float] = {}) -> Fit:
+    """The fit of one of the mappings in `primitives/channels.py`. Its curve is what happens to grey.
+
+    A method that clips gives `clips_at`, the scene value from which a channel is at its top.
+    """
 
     def apply(backend: Backend, pixels: Pixels, finish: Finish, out: Array) -> None:
         apply_channels(backend, pixels, mapping, finish, out)
 
-    return Fit(apply, clips, lambda light: luminance(mapping(np.stack([light] * 3))), readings)
+    def curve(light: np.ndarray) -> np.ndarray:
+        return luminance(mapping(np.stack([light] * 3)))
+
+    return Fit(apply, clips_at < math.inf, curve, readings, flat_above=clips_at)
+
+
+def scale_fit(gain: float, exposure: float, readings: Mapping[str, float]) -> Fit:
+    """The fit of a linear scale factor, which clips each channel at 1."""
+    gain = exposed(gain, exposure)
+    return channel_fit(Line(gain), clips_at=1 / gain, readings=readings)
 
 
 def luminance_percentile(scene: Scene, percent: float, name: str) -> float:

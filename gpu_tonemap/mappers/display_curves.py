@@ -13,6 +13,7 @@ from gpu_tonemap.spaces import PQ_PEAK, pq_decode, pq_encode
 
 _KEY = number("key", None, 0.01, 1, "What the log-average luminance is scaled to; by default nothing is.")
 
+_ACES_WHITE = 7.2417  # where the fit reaches 1
 _AGX_INSET = np.array(
     [
         [0.842479062, 0.078433600, 0.079223745],
@@ -39,16 +40,14 @@ def hable(scene: Scene, *, key: float | None, burn: float, exposure: float) -> F
     square, straight = a * (1 - e / f), b * (c - e / f)
     scale = ((a * burn + b) * burn + d * f) / ((square * burn + straight) * burn)
     curve = Rational(2 * _gain(scene, key, exposure), burn, (scale * square, scale * straight), (a, b, d * f))
-    return channel_fit(curve, clips=True)
+    return channel_fit(curve, clips_at=burn / curve.gain)
 
 
 @register("global", "Narkowicz, ACES Filmic Tone Mapping Curve (2016)", [_KEY])
 def aces(scene: Scene, *, key: float | None, exposure: float) -> Fit:
     """Narkowicz's fit to the ACES film curve, on each channel; not the ACES transform itself."""
-    white = 7.2417  # where the fit reaches 1
-    return channel_fit(
-        Rational(_gain(scene, key, exposure), white, (2.51, 0.03), (2.43, 0.59, 0.14)), clips=True
-    )
+    curve = Rational(_gain(scene, key, exposure), _ACES_WHITE, (2.51, 0.03), (2.43, 0.59, 0.14))
+    return channel_fit(curve, clips_at=_ACES_WHITE / curve.gain)
 
 
 @register(
@@ -74,7 +73,7 @@ def agx(scene: Scene, *, key: float | None, exposure: float) -> Fit:
 )
 def pbr_neutral(scene: Scene, *, key: float | None, knee: float, desaturation: float, exposure: float) -> Fit:
     """Shows the base colours of materials under white light as they are, and compresses only highlights."""
-    return channel_fit(Neutral(_gain(scene, key, exposure), knee, desaturation), clips=True)
+    return channel_fit(Neutral(_gain(scene, key, exposure), knee, desaturation))
 
 
 @register(

@@ -78,16 +78,18 @@ def output_type(dtype: DTypeLike | None) -> np.dtype:
     return chosen
 
 
-def _checked_out(scene: Scene, image: Array, out: Array, dtype: DTypeLike | None) -> Array:
+def _checked_out(
+    backend: Backend, pixels: Pixels, image: Array, out: Array, dtype: DTypeLike | None
+) -> Array:
     """The caller's `out`, as an array of the back end if it is on a device."""
     if on_device(out) != on_device(image) or not (on_device(out) or isinstance(out, np.ndarray)):
         raise InputError(
             "out must be an array in the same place as the image: both on the host, or on the GPU"
         )
-    shape = scene.pixels.data.shape
+    shape = pixels.data.shape
     if on_device(out):
-        out = scene.backend.upload(out)
-        overlaps = scene.backend.overlap(out, scene.pixels.data)
+        out = backend.upload(out)
+        overlaps = backend.overlap(out, pixels.data)
     else:
         overlaps = np.may_share_memory(out, image)
         if not (out.flags.writeable and out.flags.aligned):
@@ -126,14 +128,15 @@ def tonemap(
     engine = select(backend, image)
     scene = Scene(engine, image)
     rendering = prepare(scene, operator, parameters)
+    pixels = scene.pixels_flat_above(rendering.fit.flat_above)
     if out is None:
-        result = engine.empty(scene.pixels.data.shape, chosen)
-        return engine.deliver(rendering.apply(engine, scene.pixels, result), image)
-    target = _checked_out(scene, image, out, dtype)
+        result = engine.empty(pixels.data.shape, chosen)
+        return engine.deliver(rendering.apply(engine, pixels, result), image)
+    target = _checked_out(engine, pixels, image, out, dtype)
     if engine.name == "cuda" and not on_device(out):
-        out[...] = engine.download(rendering.apply(engine, scene.pixels, engine.empty(out.shape, out.dtype)))
+        out[...] = engine.download(rendering.apply(engine, pixels, engine.empty(out.shape, out.dtype)))
     else:
-        rendering.apply(engine, scene.pixels, target)
+        rendering.apply(engine, pixels, target)
     return out
 
 

@@ -1,5 +1,6 @@
 """A fit: what an operator makes of an image, small enough to keep and apply to any part of it."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -21,6 +22,7 @@ class Fit:
     curve: Curve | None = None  # display luminance of scene luminance, where there is one such curve
     readings: Mapping[str, float] = field(default_factory=dict)  # what the operator worked out
     views: Mapping[str, Array] = field(default_factory=dict)  # inner steps: small planes, shown as 0 to 1
+    flat_above: float = math.inf  # channel values from here up all give the same result
 
 
 def tabulate(scene: Scene, curve: Curve) -> Table:

@@ -8,12 +8,11 @@ import numpy as np
 from gpu_tonemap.compute import Pixels, select
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.errors import InputError
-from gpu_tonemap.mappers.common import MATKOVIC, channel_fit, exposed
+from gpu_tonemap.mappers.common import MATKOVIC, scale_fit
 from gpu_tonemap.mappers.fit import Fit
 from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.scene import Scene
 from gpu_tonemap.parameters import BUILT_IN, LAYER, Layer, image, whole
-from gpu_tonemap.primitives.channels import Line
 from gpu_tonemap.primitives.measure import sample_pixels
 
 # Dividing by less would meter noise and gloss.
@@ -96,5 +95,4 @@ def incident(scene: Scene, *, irradiance: Any, albedo: Any, diffusors: int, expo
             f"incident: no meter gets any light; the {name} or the image is black at all of them"
         )
     median = 2 ** scene.steady("irradiance", math.log2(np.median(readings) if readings.size else math.pi))
-    line = Line(exposed(math.pi / median, exposure))  # (7.8)
-    return channel_fit(line, clips=True, readings={"irradiance": median, "white": median / math.pi})
+    return scale_fit(math.pi / median, exposure, {"irradiance": median, "white": median / math.pi})  # (7.8)

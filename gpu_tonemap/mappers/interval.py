@@ -1,6 +1,8 @@
 """Matković's operators that choose an interval of the scene's range, and clip each channel to it."""
 
 import math
+from collections import UserDict
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +17,8 @@ from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.scale_factors import DARKEST_LEVEL, schlick_p
 from gpu_tonemap.mappers.scene import Scene
 from gpu_tonemap.parameters import choice, number
-from gpu_tonemap.primitives.channels import ChannelCurve, Line, Rational
+from gpu_tonemap.primitives.channels import ChannelCurve, ColourMap, Line, Rational
+from gpu_tonemap.primitives.curve import Curve, Table
 
 _BIN = 0.005  # stops; δ of §6.1.4
 _APERTURE = number("aperture", 0, -40, 40, "Moves the interval up, which darkens the picture.", "stops")
@@ -33,20 +36,39 @@ class _Interval(NamedTuple):
     def after(self, exposure: float) -> "_Interval":
         return self._replace(high=1 / exposed(1 / self.high, exposure))
 
-    def line(self) -> Line:
-        stretch = self.contrast / (self.contrast - 1)
-        return Line(stretch / self.high, 1 - stretch)
-
-    def readings(self, scene: Scene, *, whole_pixels: bool = False) -> dict[str, float]:
-        """`lost` is the share of channel values outside, or of pixels with one. A zero loses nothing."""
-        colour = scene.sample.colour
+    def lost(self, colour: np.ndarray, whole_pixels: bool) -> float:
+        """The share of channel values outside, or of pixels with one. A zero loses nothing."""
         lit = colour > DARKEST
         # The margin lets a value on which an end was placed count as inside.
         outside = lit & ((colour < self.low * (1 - 1e-6)) | (colour > self.high * (1 + 1e-6)))
-        lost = (
-            outside.any(axis=0).mean() if whole_pixels else np.count_nonzero(outside) / np.count_nonzero(lit)
-        )
-        return {"interval_low": self.low, "interval_high": self.high, "lost": float(lost)}
+        return float(outside.any(axis=0).mean() if whole_pixels else outside.sum() / lit.sum())
+
+
+class _Readings(UserDict[str, float]):
+    """The loss is counted only if somebody looks: it takes a sample that the picture may not need."""
+
+    def __init__(self, scene: Scene, interval: _Interval, whole_pixels: bool) -> None:
+        self._scene, self._interval, self._whole_pixels = scene, interval, whole_pixels
+
+    @cached_property
+    def data(self) -> dict[str, float]:  # type: ignore[override]
+        lost = self._interval.lost(self._scene.sample.colour, self._whole_pixels)
+        return {"interval_low": self._interval.low, "interval_high": self._interval.high, "lost": lost}
+
+
+def _fit(
+    scene: Scene, interval: _Interval, mapping: ColourMap | None = None, *, whole_pixels: bool = False
+) -> Fit:
+    """Without a `mapping`, the interval goes linearly to [0, 1]."""
+    stretch = interval.contrast / (interval.contrast - 1)
+    mapping = mapping or Line(stretch / interval.high, 1 - stretch)
+    return channel_fit(mapping, clips_at=interval.high, readings=_Readings(scene, interval, whole_pixels))
+
+
+def _tabulated(interval: _Interval, curve: Curve) -> ChannelCurve:
+    """`curve` takes values relative to the interval's top, which so falls on a point of the table."""
+    low = max(1 / interval.contrast, DARKEST)
+    return ChannelCurve(1 / interval.high, Table.of(lambda value: curve(np.clip(value, low, 1)), low, 1))
 
 
 class _Bins:
@@ -98,18 +120,15 @@ def calibration(
     """
     start = 2 ** (1 + aperture) * scene.moments.mean / (1 + contrast)  # (4.3)
     interval = _Interval(start * contrast, contrast).after(exposure)
-    readings = interval.readings(scene)
     if contrast == display_contrast:
-        return channel_fit(interval.line(), clips=True, readings=readings)
+        return _fit(scene, interval)
     black = 1 / display_contrast
     slope = (1 - black**exponent) / (1 - contrast**-exponent)  # (4.8)
 
-    def curve(value: np.ndarray) -> np.ndarray:
-        relative = np.clip(value / interval.high, 1 / contrast, 1)
+    def curve(relative: np.ndarray) -> np.ndarray:
         return ((1 + slope * (relative**exponent - 1)) ** (1 / exponent) - black) / (1 - black)  # (4.10)
 
-    table = ChannelCurve.of(curve, max(interval.low, 1e-37), interval.high)
-    return channel_fit(table, clips=True, readings=readings)
+    return _fit(scene, interval, _tabulated(interval, curve))
 
 
 def calibration_for(scene: Scene, low: float, high: float, exposure: float = 0) -> dict[str, float]:
@@ -141,7 +160,7 @@ def min_info_loss(scene: Scene, *, contrast: float, ramp: float, exposure: float
     bins = _Bins(scene, contrast)
     start = least_information_loss(bins.of_every_channel(), bins.length, round(ramp / bins.stops))
     interval = bins.interval(start, bins.length).after(exposure)
-    return channel_fit(interval.line(), clips=True, readings=interval.readings(scene))
+    return _fit(scene, interval)
 
 
 @register("global", f"{MATKOVIC}, §6.1.5", [_CONTRAST])
@@ -155,7 +174,7 @@ def min_area_loss(scene: Scene, *, contrast: float, exposure: float) -> Fit:
     least = np.where(colour > DARKEST, colour, largest).min(axis=0)
     start = least_area_loss(bins.of(largest), bins.of(least), bins.length)
     interval = bins.interval(start, bins.length).after(exposure)
-    return channel_fit(interval.line(), clips=True, readings=interval.readings(scene, whole_pixels=True))
+    return _fit(scene, interval, whole_pixels=True)
 
 
 @register(
@@ -181,14 +200,12 @@ def limited_loss(
     if length < bins.length:
         start, length = least_information_loss(values, bins.length), bins.length
     interval = bins.interval(start, length).after(exposure)
-    readings = interval.readings(scene)
     if curve == "schlick":
         p = min(schlick_p(interval.contrast, darkest_level), 1e30)
         rational = Rational(1 / interval.high, 1, (0, p), (0, p - 1, 1))  # (6.14)
-        return channel_fit(rational, clips=True, readings=readings | {"p": p})
+        return _fit(scene, interval, rational)
 
-    def logarithm(value: np.ndarray) -> np.ndarray:
-        return srgb_decode(np.clip(np.log(value / interval.low) / math.log(interval.contrast), 0, 1))
+    def logarithm(relative: np.ndarray) -> np.ndarray:
+        return srgb_decode(1 + np.log(relative) / math.log(interval.contrast))
 
-    table = ChannelCurve.of(logarithm, max(interval.low, 1e-37), interval.high)
-    return channel_fit(table, clips=True, readings=readings)
+    return _fit(scene, interval, _tabulated(interval, logarithm))

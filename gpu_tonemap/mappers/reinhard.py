@@ -30,7 +30,7 @@ def reinhard02(scene: Scene, *, key: float, burn: float | None, exposure: float)
         scaled = scale * light
         return scaled * (1 + scaled / white**2) / (1 + scaled)
 
-    readings = {"adaptation": scene.moments.log_average, "white": white / scale}
+    readings = {"adaptation": scene.moments.log_average, "burn": white}
     return curve_fit(scene, curve, exposure, readings=readings)
 
 

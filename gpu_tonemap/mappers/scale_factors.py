@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from gpu_tonemap.mappers.common import MATKOVIC, channel_fit, exposed, luminance_percentile
+from gpu_tonemap.mappers.common import MATKOVIC, luminance_percentile, scale_fit
 from gpu_tonemap.mappers.fit import Fit, curve_fit
 from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.scene import Scene
 from gpu_tonemap.mappers.vision import ADAPTATION, DISPLAY_PEAK, adaptation_level
 from gpu_tonemap.parameters import number
-from gpu_tonemap.primitives.channels import Line
 
 _LAMBERT = 1e4 / math.pi  # cd/m²
 _CONSTANCY = 10**0.84  # 8.4 dB
@@ -24,7 +23,7 @@ DARKEST_LEVEL = number(
 def mean_value(scene: Scene, *, exposure: float) -> Fit:
     """Shows the mean luminance at half of white, and clips at twice the mean."""
     white = 2 * scene.moments.mean
-    return channel_fit(Line(exposed(1 / white, exposure)), clips=True, readings={"white": white})
+    return scale_fit(1 / white, exposure, {"white": white})
 
 
 @register(
@@ -44,8 +43,7 @@ def ward(
     """One factor that makes a just visible step in the scene just visible on the display."""
     adaptation = adaptation or adaptation_level(scene, adapt_to, nits)
     factor = ((1.219 + (display_peak / 2) ** 0.4) / (1.219 + adaptation**0.4)) ** 2.5 / display_peak  # (4.17)
-    readings = {"adaptation": adaptation, "scale_factor": factor}
-    return channel_fit(Line(exposed(factor * nits, exposure)), clips=True, readings=readings)
+    return scale_fit(factor * nits, exposure, {"adaptation": adaptation, "scale_factor": factor})
 
 
 def schlick_p(contrast: float, darkest_level: float) -> float:

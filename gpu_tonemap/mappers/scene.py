@@ -82,6 +82,15 @@ class Scene:
         ceiling = self.moments.ceiling if self._ceiling is None else self._ceiling
         return self.kept("pixels", ceiling, lambda: replace(self._pixels, ceiling=ceiling))
 
+    def pixels_flat_above(self, level: float) -> Pixels:
+        """`pixels`, for a fit that treats all channel values from `level` up alike.
+
+        Once the sample shows such a value, +Inf may stand for it, and no pass need look for the brightest.
+        """
+        if "sample" in self._kept and self.sample.colour.max() >= level:
+            return replace(self._pixels, ceiling=float(self.sample.colour.max()))
+        return self.pixels
+
     @property
     def moments(self) -> Moments:
         return self.kept("moments", (), lambda: measure.moments(self.backend, self._pixels))

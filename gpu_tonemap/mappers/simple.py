@@ -62,7 +62,8 @@ def gamma(
         relative = np.minimum(luminance(scene.sample.colour), white) / white
         gamma /= scene.steady("exponent", key_exponent(relative))
     curve = Power(exposed(1 / white, exposure), 1 / gamma, -black_level)
-    return channel_fit(curve, clips=True, readings={"white": white, "gamma": gamma})
+    readings = {"white": white, "gamma": gamma}
+    return channel_fit(curve, clips_at=(1 + black_level) ** gamma / curve.gain, readings=readings)
 
 
 @register(
@@ -70,7 +71,7 @@ def gamma(
     f"{_MEYLAN}, §2.2.1",
     [
         number("toe", 0.05, 0.001, 100, "Where the curve turns linear, relative to the log-average."),
-        *_white_parameters(99.9),
+        *_white_parameters(100),
     ],
 )
 def log(scene: Scene, *, toe: float, white: float | None, white_percentile: float, exposure: float) -> Fit:

@@ -23,7 +23,7 @@ _LEAST_SEEN = 1e-4  # cd/m²
 
 
 def _fast_length(least: int) -> int:
-    """A length with small factors only. SciPy's function for this takes longer to import than a frame to map."""
+    """A length with small factors. Importing SciPy's function for it would take longer than a frame."""
     return min(odd << ((least - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15))
 
 

@@ -51,11 +51,14 @@ class Rational(NamedTuple):
         return (a * x + b) * x / ((c * x + d) * x + e)
 
 
-class ChannelCurve(Table):
-    """Any curve, from a table."""
+class ChannelCurve(NamedTuple):
+    """Any curve of gain·v, from a table."""
+
+    gain: float
+    table: Table
 
     def __call__(self, colour: np.ndarray) -> np.ndarray:
-        return self.look_up(colour)
+        return self.table.look_up(_expose(colour, self.gain))
 
 
 class Power(NamedTuple):
@@ -66,8 +69,7 @@ class Power(NamedTuple):
     offset: float
 
     def __call__(self, colour: np.ndarray) -> np.ndarray:
-        relative = np.maximum(_expose(colour, self.gain, 1e6), DARKEST)
-        return srgb_decode(np.clip(relative**self.exponent + self.offset, 0, 1))
+        return srgb_decode(np.clip(_expose(colour, self.gain) ** self.exponent + self.offset, 0, 1))
 
 
 class Agx(NamedTuple):
