@@ -86,3 +86,9 @@ def test_any_text_gives_a_scale_or_a_clear_error(tmp_path_factory, header, body)
     path.write_text(f"{header}\n{body}")
     with suppress(gt.Error):
         assert len(analyse(read_votes(path, key=KEY)).overall.scale) >= 2
+
+
+@pytest.mark.parametrize(("row", "names"), [("1,café.,a,b", "scenes 'café' and"), ("1.0,café,a,b", "'1.0'")])
+def test_a_likely_slip_in_a_name_is_pointed_out(read, row, names):
+    with pytest.warns(UserWarning, match=names):
+        assert len(read(PLAIN + row)) == 3

@@ -50,7 +50,17 @@ def read_votes(*paths: PathLike, key: PathLike | None = None) -> list[Vote]:
         for vote in cast:
             kinds = zip(("method", "method", "observer", "scene", "repetition"), vote, strict=True)
             votes.append(Vote(*(spellings[kind].setdefault(name.casefold(), name) for kind, name in kinds)))
+    for kind, names in spellings.items():
+        _warn_of_slips(kind, names)
     return votes
+
+
+def _warn_of_slips(kind: str, spellings: dict[str, str]) -> None:
+    """A stray full stop, or 1.0 for 1, splits a name's votes. It may be meant, so nothing is merged."""
+    for folded, name in spellings.items():
+        bare = folded.rstrip(".,;:!? ").removesuffix(".0")
+        if bare and bare != folded and bare in spellings:
+            warnings.warn(f"the {kind}s {spellings[bare]!r} and {name!r} are counted apart", stacklevel=3)
 
 
 def _read_file(path: PathLike, stimuli: dict[str, Row] | None) -> list[Vote]:
