@@ -36,7 +36,8 @@ def _errors_kernel(backend: KernelBackend, reference: Pixels, image: Pixels) -> 
 
 def _load_signed(image: Pixels) -> np.ndarray:
     stored, table = np.atleast_3d(image.data), image.decoding
-    values = (stored if table is None else table[stored.view(f"u{stored.itemsize}")]).astype(np.float64)
+    with np.errstate(invalid="ignore"):  # signalling NaN
+        values = (stored if table is None else table[stored.view(f"u{stored.itemsize}")]).astype(np.float64)
     usable = np.abs(values) <= BRIGHTEST
     if usable.all():
         return values

@@ -12,8 +12,8 @@ _COLUMN_GROUP = 512
 _SEGMENTS = 16
 _STRIP = 8
 _ENTRY = 4
-# Each block of the GPU needs memory for a strip's table.
-_MOST_BLOCKS = 256
+# Each block of the GPU needs memory for a strip's table; this many doubles are shared out.
+_TABLE_BUDGET = 1 << 24
 
 
 def _summed_area_table_kernel(backend: KernelBackend, values: Array) -> Array:
@@ -71,8 +71,9 @@ def _join(pieces: Pieces, sums: np.ndarray) -> np.ndarray:
 
 def _rectangle_sums_kernel(backend: KernelBackend, image: Pixels, pieces: Pieces) -> np.ndarray:
     strips = pieces.starts.size - 1
-    blocks = min(strips, _MOST_BLOCKS)
-    tables = backend.empty((blocks, _STRIP + 1, image.width + 1, _ENTRY), np.float64)
+    table_size = (_STRIP + 1) * (image.width + 1) * _ENTRY
+    blocks = min(strips, max(_TABLE_BUDGET // table_size, 1))
+    tables = backend.empty((blocks, table_size), np.float64)
     sums = backend.empty((len(pieces.edges), 3), np.float64)
     values = image, pieces.starts, pieces.edges, tables, sums
     backend.launch("sum_rectangles", strips, _STRIP * image.width, *values, block=(256, 1), grid=(1, blocks))

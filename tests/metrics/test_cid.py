@@ -8,6 +8,7 @@ import gpu_tonemap as gt
 from gpu_tonemap.colour import LUMINANCE, srgb_decode
 from gpu_tonemap.compute.threads import limited_threads
 from gpu_tonemap.metrics import cid, cid_map, colour_difference
+from gpu_tonemap.primitives import summed
 from gpu_tonemap.synthetic import render_room
 from tests.metrics.pictures import noise, rendering, waves
 from tests.metrics.plain_cid import plain_cid
@@ -17,6 +18,12 @@ A, B = noise(2, 10, 270, 3)
 
 def test_equals_brute_force(every_backend):
     assert cid(A, B, rectangles=200, backend=every_backend) == pytest.approx(plain_cid(A, B), rel=1e-5)
+
+
+def test_a_gpu_block_takes_several_strips(emulator, monkeypatch):
+    monkeypatch.setattr(summed, "_TABLE_BUDGET", 1)
+    a, b = noise(2, 19, 7, 3)
+    assert cid(a, b, rectangles=200, backend="cuda") == pytest.approx(plain_cid(a, b), rel=1e-5)
 
 
 @given(st.integers(1, 40), st.integers(1, 40), st.floats(2, 3000), st.sampled_from(["numpy", "native"]))

@@ -48,6 +48,11 @@ def test_extremes(backend):
     assert mae([[np.nan, np.inf, -np.inf, 2]], [[0.0, 2, -2, 2]], backend=backend) == 0
 
 
+def test_every_half_value(backend):
+    halves = np.arange(65536, dtype=np.uint16).view(np.float16).reshape(256, 256)
+    assert mse(halves, halves, backend=backend) == 0
+
+
 def plain_mpsnr(a, b, stops):
     shown = [[np.clip(255 * (2.0**c * image) ** (1 / 2.2), 0, 255) for c in stops] for image in (a, b)]
     return 10 * np.log10(3 * 255**2 / (np.subtract(*shown) ** 2).sum(axis=-1).mean())
