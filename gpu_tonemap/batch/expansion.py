@@ -102,7 +102,7 @@ class ExpandRecipe(Recipe):
             hdr=True,
             # Ordinary screens go on showing the original.
             base=picture.pixels if writer_for(target).name == "JPEG" else None,
-            quality=self.quality,
+            quality=self.quality or 100,  # any less, and the rims of highlights ring well past the peak
             depth=self.depth,
             exif=picture.exif,
             overwrite=self.overwrite,

@@ -33,7 +33,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--simulation", metavar="FILE", help="also write it beside a linear scaling, for an ordinary screen")
     add("--max-pixels", type=float, metavar="N", help="refuse larger images (default: one gigapixel)")
     add("--format", metavar="EXT", help="of the outputs in a folder: png (default), avif, jpg, exr, ...")
-    add("--quality", type=int, metavar="N", help="1 to 100, for JPEG and AVIF")
+    add(
+        "--quality",
+        type=int,
+        metavar="N",
+        help="1 to 100, for JPEG and AVIF (default: 100, which keeps to the peak)",
+    )
     add("--depth", type=int, metavar="BITS", help="10 or 12 for AVIF; 16 or 32 for OpenEXR")
     add("--force", action="store_true", help="replace existing outputs")
     add_job_options(parser)

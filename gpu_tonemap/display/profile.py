@@ -61,6 +61,11 @@ class Profile:
             raise InputError(
                 f"{self.columns}×{self.rows} cells are more than the {self.width}×{self.height} pixels"
             )
+        # With so narrow a spread the panel would show its LEDs as dots. It is more likely a mistake of unit.
+        if self.core_sigma < (least := max(self.width / self.columns, self.height / self.rows) / 8):
+            raise InputError(
+                f"core_sigma is in pixels, and must be at least {least:.3g} for cells of this size"
+            )
 
 
 def _interpret(table: dict[str, Any]) -> Profile:
@@ -70,7 +75,9 @@ def _interpret(table: dict[str, Any]) -> Profile:
             raise unknown("key", key, keys)
     if missing := [key for key in keys if key not in table]:
         raise InputError(f"a display profile needs {', '.join(missing)}")
-    return Profile(**table)
+    # As in a preset, text is read like a command's argument.
+    texts = {key.name: key.parse(table[key.name]) for key in _LIMITS if isinstance(table[key.name], str)}
+    return Profile(**table | texts)
 
 
 def _read(path: PathLike) -> Profile:

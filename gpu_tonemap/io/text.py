@@ -62,7 +62,7 @@ def read_versioned(path: PathLike, kind: str, version: int, interpret: Callable[
         if type(found) is int and found > version:
             raise InputError(f"is a {kind} of version {found}, which needs a newer gpu-tonemap")
         if type(found) is not int or found != version:
-            raise InputError(f"a {kind} needs the line `version = {version}`")
+            raise InputError(f"a {kind} needs the line `version = {version}`, without quotes")
         return interpret(table)
     except InputError as error:
         raise InputError(f"{printable(path)}: {error}") from None
