@@ -55,7 +55,9 @@ KERNEL(fit_to_panel, Image in, Taps down, Taps across, float gain, float ceiling
             Rgb sum = {};
             for (int i = 0; i < across.taps; ++i) {
                 Float weight = load(across.weights + i * across.size + x, out.width - x);
-                sum = {sum.r + weight * pick(red + i), sum.g + weight * pick(green + i), sum.b + weight * pick(blue + i)};
+                sum.r += weight * pick(red + i);
+                sum.g += weight * pick(green + i);
+                sum.b += weight * pick(blue + i);
             }
             store_values(out, y, x, EACH_CHANNEL(sum, minimum(v * gain, ceiling)));
         }
@@ -132,8 +134,9 @@ KERNEL(spread_light, Plane weights, Plane lines, float* out) {
                     for (int g = 0; g < GROUP; ++g)
                         if (g * LANES < left) sums[g] += weight * load(line + g * LANES, left - g * LANES);
             }
+            float* to = out + (long long)y * lines.width + x;
             for (int g = 0; g < GROUP; ++g)
-                if (g * LANES < left) store(out + (long long)y * lines.width + x + g * LANES, sums[g], left - g * LANES);
+                if (g * LANES < left) store(to + g * LANES, sums[g], left - g * LANES);
         }
     }
 #endif

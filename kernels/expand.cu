@@ -5,7 +5,8 @@
 constexpr int TILE_WIDTH = 64, TILE_HEIGHT = 16;
 #ifdef __CUDACC__
 #define TILE_MEMORY __shared__
-#define FOR_TILE_LEFTS(left, width) for (int left = blockIdx.x * TILE_WIDTH; left < (width); left += gridDim.x * TILE_WIDTH)
+#define FOR_TILE_LEFTS(left, width) \
+    for (int left = blockIdx.x * TILE_WIDTH; left < (width); left += gridDim.x * TILE_WIDTH)
 #define FOR_TILE_ROWS(row, rows) for (int row = blockIdx.y; row < (rows); row += gridDim.y)
 #define FOR_CELLS(j, top, bottom, i, left, right)                   \
     for (int j = (top) + threadIdx.y; j < (bottom); j += blockDim.y) \
@@ -62,7 +63,7 @@ KERNEL(highlight_lift, const unsigned short* levels, const unsigned char* mask, 
         }
 
         FOR_CELLS(j, 1, ROWS - 1, i, 1, COLUMNS - 1) {
-            auto three = [&](const float* cells) INLINED { return (cells[-1] > 0.f) + (cells[0] > 0.f) + (cells[1] > 0.f); };
+            auto three = [](const float* row) INLINED { return (row[-1] > 0.f) + (row[0] > 0.f) + (row[1] > 0.f); };
             near[j][i] = (own[j][i] > 0.f) | (three(&own[j - 1][i]) + three(&own[j][i]) + three(&own[j + 1][i]) > 1);
         }
         wait_for_tile();
@@ -81,7 +82,8 @@ KERNEL(highlight_lift, const unsigned short* levels, const unsigned char* mask, 
     }
 }
 
-KERNEL(apply_lift, Image in, const unsigned short* lift, float diffuse_gain, float white_gain, float ceiling, Image out) {
+KERNEL(apply_lift, Image in, const unsigned short* lift, float diffuse_gain, float white_gain, float ceiling,
+       Image out) {
     const float rise = (white_gain - diffuse_gain) / 65535.f;
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];

@@ -104,7 +104,6 @@ def _expand_one(arguments: argparse.Namespace, recipe: "ExpandRecipe", task: "Ta
         found = (
             f"highlights cover {np.count_nonzero(mask) / mask.size:.2%}" if mask.any() else "no highlights"
         )
+        is_bent = settings["clip"] or expansion.knee > settings["rho"]
         white = f"diffuse white at {settings['rho'] * settings['peak']:.0f} cd/m²"
-        print(
-            f"omega {omega:.3f}, {found}, {white if expansion.knee > settings['rho'] else 'scaled linearly'}"
-        )
+        print(f"omega {omega:.3f}, {found}, {white if is_bent else 'scaled linearly'}")

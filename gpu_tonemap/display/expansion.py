@@ -59,7 +59,9 @@ class Expansion:
         """
         omega = self.settings["omega"]
         if omega is None:
-            omega = self.highlights.omega if self.highlights.omega < 1 else 0
+            omega = self.highlights.omega
+            if omega == 1 and not self.settings["clip"]:  # clipping at ρ would take diffuse detail
+                omega = 0
         return max(omega, self.settings["rho"])
 
     def render(self, knee: float) -> Array:
@@ -91,7 +93,7 @@ def expand(image: Array, peak: float = 1000, *, backend: str = "auto", **paramet
     >>> picture[40:42, 40:42] = 255
     >>> nits = 203 * expand(picture, peak=1000)
     >>> round(nits[0, 0]), round(nits[40, 40])
-    (599, 1000)
+    (600, 1000)
     """
     engine = select(backend, image)
     expansion = Expansion(engine, image, {"peak": peak, **parameters})

@@ -39,7 +39,7 @@ class Panel:
         if self.hexagonal:
             half = [(1, 1), (1, -1), (2, 0) if pitch[0] <= pitch[1] else (0, 2)]
         self.neighbours = [*half, *[(-down, -across) for down, across in half]]
-        distances = np.hypot(*(half * pitch).T)
+        distances = np.hypot(*(pitch * half).T)
         self.cross_talk = float((shares @ self._gaussians(distances[None])[:, 0]).mean())  # L(d)
         # The value at which the cross-talk correction drives every LED of a large white patch.
         self.white_drive = 1 / (1 + len(self.neighbours) * self.cross_talk)

@@ -56,9 +56,9 @@ def fit_to_panel(image: Pixels, gain: float, ceiling: float, out: Array) -> None
         band = image.part(first[0], first[-1] + down.taps)
         colour = over_black(band, load_pixels(band))
         lines = sum(colour[:, first - first[0] + k] * down.weights[k, rows, None] for k in range(down.taps))
-        colour = sum(np.take(lines, across.first + k, axis=2) * across.weights[k] for k in range(across.taps))
+        fitted = sum(np.take(lines, across.first + k, axis=2) * across.weights[k] for k in range(across.taps))
         with np.errstate(over="ignore"):
-            store_values(out[rows], np.minimum(colour * gain, ceiling))
+            store_values(out[rows], np.minimum(fitted * gain, ceiling))
 
 
 def _demand_kernel(backend: KernelBackend, image: Pixels, tops: np.ndarray) -> np.ndarray:

@@ -32,6 +32,12 @@ def test_clipped_variant(every_backend):
     assert shown / PEAK == pytest.approx(np.minimum(ramp / 0.8, 1) * 0.47, abs=1e-4)
 
 
+def test_clipping_spares_a_picture_without_highlights():
+    picture = spotted(0.7, 0)
+    picture[:, 40:] = 0.9
+    assert gt.expand(picture, clip=True) == pytest.approx(picture * 0.67 * PEAK)
+
+
 def test_mask_spares_bright_diffuse_pixels(every_backend):
     light = glossy(0)
     found = find_highlights(light)
