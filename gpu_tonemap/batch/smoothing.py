@@ -15,9 +15,11 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from gpu_tonemap.batch.change import Glance, is_cut
-from gpu_tonemap.compute import Backend, Pixels
+from gpu_tonemap.batch.holding import CELLS, Hold
+from gpu_tonemap.compute import Backend, Pixels, on_device
 from gpu_tonemap.mappers.scene import Histogram, Scene
 from gpu_tonemap.parameters import number
+from gpu_tonemap.primitives.lanes import luminance
 from gpu_tonemap.primitives.measure import Moments, Quantity
 
 T = TypeVar("T")
@@ -54,6 +56,7 @@ class _Memory:
     moved_at: float = -math.inf
     tracks: dict[Hashable, _Track] = field(default_factory=dict)
     adaptations: dict[str, Any] = field(default_factory=dict)
+    hold: Hold | None = None
 
 
 class SteadyScene(Scene):
@@ -81,6 +84,10 @@ class SteadyScene(Scene):
     def _elapsed(self) -> float:
         return max(self.memory.time - self._before.time, 0) if self._before else 0
 
+    @property
+    def _is_moving(self) -> bool:
+        return self.memory.time - self.memory.moved_at <= self._smoothing
+
     def steady(self, name: str, value: T) -> T:
         self._calls[name] += 1
         key, given, now = (name, self._calls[name]), np.array(value, np.float64), self.memory.time
@@ -98,13 +105,24 @@ class SteadyScene(Scene):
             spans += last, _Span(now, now, given, given)
         spans = [span for span in spans if now - span.end < self._smoothing]
         goal = given
-        if now - self.memory.moved_at > self._smoothing:
+        if not self._is_moving:
             low, high = np.min([s.low for s in spans], axis=0), np.max([s.high for s in spans], axis=0)
             goal = np.minimum(np.maximum(track.value, low), high)
         share = -math.expm1(-self._elapsed * _LAGS_IN_SMOOTHING / self._smoothing)
         smooth = np.asarray(track.value + share * (goal - track.value))
         self.memory.tracks[key] = _Track(smooth, tuple(spans))
         return _like(value, smooth)
+
+    def held(self, name: str, planes: Any) -> Any:
+        if self._is_moving or not self._smoothing:
+            return planes
+        if self.memory.hold is None:
+            light = luminance(self._instant.thumbnail(CELLS).colour)
+            before = self._before.hold if self._before else None
+            self.memory.hold = Hold.after(before, light, self.memory.time, self._smoothing)
+        if on_device(planes):
+            return self.backend.upload(self.memory.hold.blend(name, self.backend.download(planes)))
+        return self.memory.hold.blend(name, planes)
 
     def adapted(self, name: str, target: T, follow: Callable[[T, T, float], T]) -> T:
         if self._before and name in self._before.adaptations:

@@ -69,6 +69,13 @@ class Scene:
         """
         return value
 
+    def held(self, name: str, planes: T) -> T:
+        """Marks planes (… × rows × columns) through which one spot acts on all of the picture.
+
+        In a still scene, a sequence lets them change only near what has changed. Do not change them yourself.
+        """
+        return planes
+
     def adapted(self, name: str, target: T, follow: Callable[[T, T, float], T]) -> T:
         """Marks a state with a time course of its own. For a single image this returns `target`.
 

@@ -118,10 +118,8 @@ def ward_larson(
     clear, veil = 1.0, np.zeros((3, 1, 1), np.float32)
     if glare:
         cell = field_of_view / max(light.shape)
-        clear, veil = (
-            1 - _SCATTERED,
-            scene.kept("veil", field_of_view, lambda: veiling_light(fovea.colour, cell)),
-        )
+        veil = scene.kept("veil", field_of_view, lambda: veiling_light(fovea.colour, cell))
+        clear, veil = 1 - _SCATTERED, scene.held("veil", veil)
         light = clear * light + luminance(veil)  # (5.19)
     light = light * nits
     lit = light[fovea.lit_share > 0] if fovea.lit_share.any() else np.array([nits])

@@ -38,7 +38,7 @@ def _decode_kernel(
 def decode_video(
     luma: np.ndarray, blue: np.ndarray, red: np.ndarray, coding: VideoCoding, out: Pixels
 ) -> None:
-    """Fill `out`, which is placed among the float32 chroma planes. The rows of uint16 `luma` may be longer."""
+    """Fill `out`, which is placed among the float32 chroma planes. Rows of uint16 `luma` may be longer."""
     to_rgb, to_rec709 = coding.to_rgb.reshape(3, 4), coding.to_rec709.reshape(3, 3)
     for rows, band in bands(out):
         codes = np.stack([luma[rows, : out.width], upsample(blue, band), upsample(red, band)])

@@ -160,4 +160,4 @@ def test_a_broken_frame_does_not_poison_those_after_it(operator):
 
 def test_natural_order():
     names = ["f1.exr", "F2.exr", "f02b.exr", "f10.exr", "z.exr", "2/9.exr", "2/10.exr", "10/1.exr"]
-    assert sorted(names[::-1], key=natural_key) == names
+    assert sorted(set(names), key=natural_key) == names
