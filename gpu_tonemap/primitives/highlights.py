@@ -47,7 +47,7 @@ def _box(sums: Array, size: int) -> tuple[int, int, int]:
 def _brightest_box_kernel(backend: KernelBackend, sums: Array, size: int) -> int:
     height, width = sums.shape[0], sums.shape[1] - 1
     box_height, box_width, shift = box = _box(sums, size)
-    stretch = max(2 * box_height, 64)  # long enough to pay for the first box of each
+    stretch = max(box_height, 96)  # long enough to pay for the first box of each
     greatest = backend.zeros((1,), np.int32)
     backend.launch(
         "brightest_box",
