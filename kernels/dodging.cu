@@ -1,6 +1,7 @@
 // Reinhard's dodging and burning: the choice of a surround for each cell, and the apply pass.
 #include "finish.cuh"
 #include "plane.cuh"
+#include "relight.cuh"
 
 // 1 where the difference between a centre and its surround is well within `allowed`, and 0 well beyond.
 INLINE Float calmness(Float centre, Float surround, Float allowed) {
@@ -26,6 +27,7 @@ struct Dodging {
     Plane means;
     Plane adaptation;
     float scale;
+    float knee;
     float offset;
     float threshold;
 };
@@ -41,10 +43,10 @@ KERNEL(apply_dodging, Image in, Dodging fit, Finish finish, Image out) {
             adapted[i] = upsample(fit.adaptation, spot);
         }
         FOR_RUN(i, x, first, in.width) {
-            Rgb c = EACH_CHANNEL(run[i], minimum(v * fit.scale, 1e9f));
+            Rgb c = EACH_CHANNEL(run[i], relative_to(v, fit.scale));
             Float light = luminance(c);
             Float share = calmness(light, means[i], fit.threshold * (fit.offset + light));
-            run[i] = c * (1.f / (1.f + mix(light, adapted[i], share)));
+            run[i] = c * (1.f / (fit.knee + light * (1.f - share) + adapted[i] * share));
         }
         store_display(in, finish, out, y, first, run);
     }

@@ -41,21 +41,25 @@ struct Compression {
     float scale;
 };
 
+INLINE Float compress(const Compression& fit, const Image& in, int y, int x, Rgb c) {
+    Float stops = maximum(fast_log2(maximum(luminance(c), DARKEST)) - fit.middle, fit.darkest);
+    Spot spot = locate(in, y, x, fit.slopes.width, fit.slopes.height);
+    return fast_exp2(minimum(upsample(fit.slopes, spot) * stops + upsample(fit.offsets, spot), 60.f));
+}
+
+KERNEL(fattal_result, Image in, Compression fit, float* out) {
+    FOR_PIXELS(y, x, in.height, in.width)
+        store(out + y * in.width + x, compress(fit, in, y, x, load_pixels(in, y, x)), in.width - x);
+}
+
 KERNEL(apply_fattal, Image in, Compression fit, Finish finish, Image out) {
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
-        Float stops[RUN];
+        Float codes[RUN];
         load_run(in, y, first, run);
         FOR_RUN(i, x, first, in.width)
-            stops[i] = maximum(fast_log2(maximum(luminance(run[i]), DARKEST)) - fit.middle, fit.darkest);
-        FOR_RUN(i, x, first, in.width) {
-            Spot spot = locate(in, y, x, fit.slopes.width, fit.slopes.height);
-            stops[i] = upsample(fit.slopes, spot) * stops[i] + upsample(fit.offsets, spot);
-        }
-        FOR_RUN(i, x, first, in.width) {
-            Float code = clamp((fast_exp2(minimum(stops[i], 60.f)) - fit.black) * fit.scale, 0.f, 1.f);
-            run[i] = relight(run[i], luminance(run[i]), srgb_decode(code));
-        }
+            codes[i] = clamp((compress(fit, in, y, x, run[i]) - fit.black) * fit.scale, 0.f, 1.f);
+        FOR_RUN(i, x, first, in.width) run[i] = relight(run[i], luminance(run[i]), srgb_decode(codes[i]));
         store_display(in, finish, out, y, first, run);
     }
 }

@@ -1,6 +1,7 @@
 // The apply pass of Meylan's adaptive-filter Retinex. Equation numbers are those of her thesis.
 #include "finish.cuh"
 #include "plane.cuh"
+#include "relight.cuh"
 
 // Filled from a `Retinex` (gpu_tonemap/primitives/meylan.py), which explains the fields.
 struct Retinex {
@@ -23,7 +24,7 @@ INLINE Float log_encode(const Retinex& fit, Float relative) {
 // (3.8) with the sigmoid weight (3.9), for colour relative to white.
 INLINE Float treated_luminance(const Retinex& fit, const Image& in, int y, int x, Rgb c) {
     Float light = weigh(c, fit.weights);
-    if (fit.lightness) light = light > 0.008856f ? 1.16f * power(light, 1.f / 3) - 0.16f : 9.033f * light;
+    if (fit.lightness) light = cie_lightness(light);
     Float encoded = log_encode(fit, light);
     Float growth = fast_exp2((maximum(encoded, 0.f) - 0.5f) * 14.4269504f);
     return encoded - upsample(fit.mask, in, y, x) / (1.f + growth);

@@ -1,7 +1,7 @@
-// The apply passes of the Retinex operators, and of Kwon's.
+// The per-pixel part of the Retinex operators: log light less log illumination, stretched to fit.
 #include "finish.cuh"
-#include "plane.cuh"
 #include "relight.cuh"
+#include "stack.cuh"
 
 enum Measure { WEIGHTED, CIE_LIGHTNESS, HSV_VALUE, EACH_OF_RGB };
 
@@ -15,105 +15,80 @@ struct Signal {
 
 struct Reflectance {
     Signal signal;
-    const float* illumination;
-    int rows;
-    int columns;
+    Stack illumination;
     float restoration;
     float black;
     float scale;
 };
 
-INLINE Float relative_to(Float light, float inverse_white) { return minimum(light * inverse_white, 1e9f); }
+INLINE Float light_of(const Signal& signal, Rgb c) {
+    return signal.measure == HSV_VALUE ? largest(c) : weigh(c, signal.weights);
+}
 
-KERNEL(apply_retinex, Image in, Reflectance fit, Finish finish, Image out) {
-    const Signal& signal = fit.signal;
-    auto illumination = [&](int index, const Spot& spot) INLINED {
-        return upsample(Plane{fit.illumination + index * fit.rows * fit.columns, fit.columns, fit.rows}, spot);
-    };
+INLINE Float floored(const Signal& signal, Float light) {
+    return relative_to(light, signal.inverse_white) + signal.floor;
+}
+
+INLINE Float luminance_ratio(const Reflectance& fit, const Image& in, int y, int x, Rgb c) {
+    Float value = floored(fit.signal, light_of(fit.signal, c)), illumination[1];
+    if (fit.signal.measure == CIE_LIGHTNESS) value = cie_lightness(value);
+    upsample(fit.illumination, in, y, x, illumination);
+    return fast_log2(value) - illumination[0];
+}
+
+INLINE Rgb channel_ratios(const Reflectance& fit, const Image& in, int y, int x, Rgb c) {
+    Float illumination[3];
+    upsample(fit.illumination, in, y, x, illumination);
+    c = EACH_CHANNEL(c, fast_log2(floored(fit.signal, v)));
+    return {c.r - illumination[0], c.g - illumination[1], c.b - illumination[2]};
+}
+
+// `ratios` has a plane for each of the illumination's.
+KERNEL(retinex_ratios, Image in, Reflectance fit, float* ratios) {
+    const int size = in.height * in.width;
+    FOR_PIXELS(y, x, in.height, in.width) {
+        float* to = ratios + y * in.width + x;
+        Rgb c = load_pixels(in, y, x);
+        if (fit.signal.measure == EACH_OF_RGB) {
+            c = channel_ratios(fit, in, y, x, c);
+            store(to, c.r, in.width - x);
+            store(to + size, c.g, in.width - x);
+            store(to + 2 * size, c.b, in.width - x);
+        } else {
+            store(to, luminance_ratio(fit, in, y, x, c), in.width - x);
+        }
+    }
+}
+
+KERNEL(apply_luminance_retinex, Image in, Reflectance fit, Finish finish, Image out) {
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
+        Float shown[RUN];
         load_run(in, y, first, run);
-        if (signal.measure == EACH_OF_RGB) {
-            Rgb ratios[RUN];
-            FOR_RUN(i, x, first, in.width) {
-                Rgb c = EACH_CHANNEL(run[i], relative_to(v, signal.inverse_white) + signal.floor);
-                ratios[i] = EACH_CHANNEL(c, fast_log2(v));
-            }
-            FOR_RUN(i, x, first, in.width) {
-                Spot spot = locate(in, y, x, fit.columns, fit.rows);
-                ratios[i].r -= illumination(0, spot);
-                ratios[i].g -= illumination(1, spot);
-                ratios[i].b -= illumination(2, spot);
-            }
-            FOR_RUN(i, x, first, in.width) ratios[i] = (ratios[i] - splat(fit.black)) * splat(fit.scale);
-            if (fit.restoration > 0.f) FOR_RUN(i, x, first, in.width) {
-                Rgb c = EACH_CHANNEL(run[i], relative_to(v, signal.inverse_white) + signal.floor);
-                Float share = fit.restoration / (c.r + c.g + c.b);
-                c = EACH_CHANNEL(c, fast_log2(v * share + 1.f));
-                Float of_grey = 1.f / fast_log2(splat(fit.restoration / 3 + 1.f));
-                ratios[i] = Rgb{ratios[i].r * c.r, ratios[i].g * c.g, ratios[i].b * c.b} * of_grey;
-            }
-            FOR_RUN(i, x, first, in.width) {
-                Float top = largest(run[i]) > DARKEST ? splat(1.f) : splat(0.f);
-                run[i] = EACH_CHANNEL(ratios[i], minimum(maximum(v, 0.f), top));
-            }
-            store_encoded(in, finish, out, y, first, run);
-            continue;
-        }
-        Float lights[RUN], codes[RUN];
-        FOR_RUN(i, x, first, in.width) {
-            lights[i] = signal.measure == HSV_VALUE ? largest(run[i]) : weigh(run[i], signal.weights);
-            Float value = relative_to(lights[i], signal.inverse_white) + signal.floor;
-            if (signal.measure == CIE_LIGHTNESS)
-                value = value > 0.008856f ? 1.16f * power(value, 1.f / 3) - 0.16f : 9.033f * value;
-            codes[i] = fast_log2(value);
-        }
         FOR_RUN(i, x, first, in.width)
-            codes[i] = (codes[i] - illumination(0, locate(in, y, x, fit.columns, fit.rows)) - fit.black) * fit.scale;
-        FOR_RUN(i, x, first, in.width) codes[i] = srgb_decode(clamp(codes[i], 0.f, 1.f));
-        FOR_RUN(i, x, first, in.width) run[i] = relight(run[i], lights[i], codes[i]);
+            shown[i] = clamp((luminance_ratio(fit, in, y, x, run[i]) - fit.black) * fit.scale, 0.f, 1.f);
+        FOR_RUN(i, x, first, in.width) shown[i] = srgb_decode(shown[i]);
+        FOR_RUN(i, x, first, in.width) run[i] = relight(run[i], light_of(fit.signal, run[i]), shown[i]);
         store_display(in, finish, out, y, first, run);
     }
 }
 
-// Filled from a `Brightness` (gpu_tonemap/primitives/kwon.py), which explains the fields.
-struct Brightness {
-    const float* curves;
-    int scales;
-    int rows;
-    int columns;
-    float inverse_white;
-    float black;
-    float scale;
-};
-
-KERNEL(apply_kwon, Image in, Brightness fit, Finish finish, Image out) {
+KERNEL(apply_channel_retinex, Image in, Reflectance fit, Finish finish, Image out) {
+    const Float of_grey = 1.f / fast_log2(splat(fit.restoration / 3 + 1.f));
     FOR_RUNS(y, first, in.height, in.width) {
-        Rgb run[RUN];
-        Spot spots[RUN];
-        Float values[RUN], sums[RUN];
+        Rgb run[RUN], codes[RUN];
         load_run(in, y, first, run);
         FOR_RUN(i, x, first, in.width) {
-            spots[i] = locate(in, y, x, fit.columns, fit.rows);
-            values[i] = 100.f * relative_to(largest(run[i]), fit.inverse_white);
-            sums[i] = splat(0.f);
+            Float scale = largest(run[i]) > DARKEST ? splat(fit.scale) : splat(0.f);
+            codes[i] = (channel_ratios(fit, in, y, x, run[i]) - splat(fit.black)) * scale;
         }
-        for (int scale = 0; scale < fit.scales; ++scale) {
-            auto term = [&](int index, int i) INLINED {
-                const float* plane = fit.curves + (3 * scale + index) * fit.rows * fit.columns;
-                return upsample(Plane{plane, fit.columns, fit.rows}, spots[i]);
-            };
-            Float bases[RUN], gammas[RUN];
-            FOR_RUN(i, x, first, in.width) {
-                bases[i] = (values[i] - term(0, i)) * term(1, i);
-                gammas[i] = term(2, i);
-            }
-            FOR_RUN(i, x, first, in.width) sums[i] += fast_exp2(fast_log2(maximum(bases[i], DARKEST)) * gammas[i]);
+        if (fit.restoration > 0.f) FOR_RUN(i, x, first, in.width) {
+            Rgb c = EACH_CHANNEL(run[i], floored(fit.signal, v));
+            Float share = fit.restoration / (c.r + c.g + c.b);
+            c = EACH_CHANNEL(c, fast_log2(v * share + 1.f) * of_grey);
+            codes[i] = {codes[i].r * c.r, codes[i].g * c.g, codes[i].b * c.b};
         }
-        FOR_RUN(i, x, first, in.width) {
-            Float shown = clamp((sums[i] * (1.f / fit.scales) - fit.black) * fit.scale, 0.f, 1.f);
-            run[i] = relight(run[i], largest(run[i]), shown);
-        }
-        store_display(in, finish, out, y, first, run);
+        FOR_RUN(i, x, first, in.width) codes[i] = EACH_CHANNEL(codes[i], clamp(v, 0.f, 1.f));
+        store_encoded(in, finish, out, y, first, codes);
     }
 }

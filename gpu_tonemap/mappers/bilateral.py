@@ -39,7 +39,9 @@ def layered_fit(
 ) -> Fit:
     """The fit that puts `shown`, a log2 display luminance for each node, in the place of the base layer."""
     base = layers.base
-    gain = shown + detail * (base.stops - base.values) - base.stops
+    gain = base.values * -detail
+    gain += shown
+    gain += (detail - 1) * base.stops
     gains = base._replace(values=scene.backend.contiguous(gain))
 
     def apply(backend: Backend, pixels: Pixels, finish: Finish, out: Array) -> None:

@@ -45,36 +45,32 @@ def reinhard02_local(
     backend, small = scene.backend, scene.thumbnail(resolution)
     cells, pixels = max(small.lit_share.shape), max(scene.height, scene.width)
 
-    def log_average() -> float:
-        lit = float(small.lit_share.sum())
-        return float((small.log_luminance * small.lit_share).sum()) / lit if lit else 0
-
-    average = 2 ** scene.steady("log average", scene.kept("cell average", resolution, log_average))
-    scale = key * 2**exposure / average
+    average = 2 ** scene.steady("log average", scene.kept("cell average", resolution, small.log_average))
+    knee = 1 / (key * 2**exposure)  # the light that is shown as 1/2, in units of the average
     sizes = _RATIO ** np.arange(scales + 1)
     sigmas = [sigma_in_cells(_DEVIATION * size * _UNIT, cells, pixels) for size in sizes]
     first = min(max(sigmas.count(0) - 1, 0), scales - 1)  # the last scale that is finer than a cell
-    offsets = (2**phi * key / sizes[first:-1] ** 2).tolist()
+    offsets = (2**phi * key * knee / sizes[first:-1] ** 2).tolist()
 
     def blur() -> list[Array]:
-        means = backend.upload(relative_to(luminance(small.colour), scale))
+        means = backend.upload(relative_to(luminance(small.colour), 1 / average))
         return [
             means,
             *(gaussian_blur(backend, means, sigma) if sigma else means for sigma in sigmas[first:]),
         ]
 
-    means, *blurs = scene.kept("dodging blurs", (resolution, scales, scale), blur)
+    means, *blurs = scene.kept("dodging blurs", (resolution, scales, average), blur)
     adaptation = widest_calm(backend, blurs, offsets, threshold)
     # From a pixel to its cell is about two steps in scale.
-    fit = Dodging(means, adaptation, scale, offsets[0], 2 * threshold)
+    fit = Dodging(means, adaptation, 1 / average, knee, offsets[0], 2 * threshold)
 
     def apply(backend: Backend, pixels: Pixels, finish: Finish, out: Array) -> None:
         apply_dodging(backend, pixels, fit, finish, out)
 
     def surround() -> np.ndarray:
-        return (1 - 1 / (1 + np.maximum(backend.download(adaptation), 0))) ** (1 / 2.2)
+        return (1 - knee / (knee + np.maximum(backend.download(adaptation), 0))) ** (1 / 2.2)
 
     def dodging() -> np.ndarray:
-        return 0.5 + np.log2((1 + backend.download(means)) / (1 + backend.download(adaptation)))
+        return 0.5 + np.log2((knee + backend.download(means)) / (knee + backend.download(adaptation)))
 
     return Fit(apply, readings={"adaptation": average}, views=Views(surround=surround, dodging=dodging))

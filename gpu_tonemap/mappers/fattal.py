@@ -9,7 +9,7 @@ from gpu_tonemap.compute import Array, Backend, Pixels
 from gpu_tonemap.mappers.fit import Fit
 from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.scene import Scene
-from gpu_tonemap.mappers.stretch import host_sample, stretch
+from gpu_tonemap.mappers.stretch import stretch
 from gpu_tonemap.mappers.views import Views, spread
 from gpu_tonemap.parameters import number, whole
 from gpu_tonemap.primitives.convolve import gaussian_blur
@@ -23,7 +23,6 @@ from gpu_tonemap.primitives.gradients import (
     resample,
     scaled_divergence,
 )
-from gpu_tonemap.primitives.lanes import luminance
 from gpu_tonemap.primitives.measure import moments
 from gpu_tonemap.primitives.poisson import solve_poisson
 
@@ -41,8 +40,7 @@ class _Pyramid(NamedTuple):
 
 def _pyramid(scene: Scene, resolution: int) -> _Pyramid:
     backend, small = scene.backend, scene.thumbnail(resolution)
-    lit = float(small.lit_share.sum())
-    middle = float((small.log_luminance * small.lit_share).sum()) / lit if lit else 0
+    middle = small.log_average()
     stops = np.maximum(small.log_luminance - middle, _DARKEST)
     level, magnitudes, averages = backend.upload(stops), [], []
     for halvings in range(int(math.log2(resolution / _COARSEST)) + 1):
@@ -98,19 +96,16 @@ def fattal(
             factors = resample(backend, factors, magnitude.shape)
             attenuate(backend, magnitude, noise, gradient, beta - 1, factors)
         result = backend.download(solve_poisson(backend, scaled_divergence(backend, pyramid.stops, factors)))
-        slopes = backend.download(factors)
-        return Compression(slopes, result - slopes * pyramid.stops, pyramid.middle, _DARKEST)
+        offsets = result - backend.download(factors) * pyramid.stops
+        return Compression(factors, backend.upload(offsets), pyramid.middle, _DARKEST)
 
     lines = scene.kept("fattal lines", (resolution, alpha, beta, noise), rebuild)
-    pixels, colour = host_sample(scene)
-    results = compressed(pixels, lines, luminance(colour))
+    results = compressed(backend, scene.sample.pixels, lines)
     black, scale = stretch(scene, results, clip_black, 100 - clip_white, _LEAST_RANGE)
-    fit = lines._replace(
-        slopes=backend.upload(lines.slopes), offsets=backend.upload(lines.offsets), black=black, scale=scale
-    )
+    fit = lines._replace(black=black, scale=scale)
 
     def apply(backend: Backend, pixels: Pixels, finish: Finish, out: Array) -> None:
         apply_fattal(backend, pixels, fit, finish, out)
 
-    views = Views(attenuation=lambda: spread(np.log2(lines.slopes)))
+    views = Views(attenuation=lambda: spread(np.log2(backend.download(fit.slopes))))
     return Fit(apply, readings={"adaptation": 2**pyramid.middle}, views=views)

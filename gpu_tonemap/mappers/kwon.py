@@ -7,11 +7,12 @@ from gpu_tonemap.mappers.fit import Fit
 from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.retinex import SCALES, signal_of, surrounds
 from gpu_tonemap.mappers.scene import Scene
-from gpu_tonemap.mappers.stretch import CLIP, host_sample, stretch
+from gpu_tonemap.mappers.stretch import CLIP, stretch
 from gpu_tonemap.mappers.views import Views, spread
 from gpu_tonemap.parameters import number, switch
 from gpu_tonemap.primitives.finish import Finish
 from gpu_tonemap.primitives.kwon import Brightness, apply_kwon, brightness
+from gpu_tonemap.primitives.stack import Stack
 
 _LEAST_RANGE = 0.1
 
@@ -54,12 +55,11 @@ def kwon(
     sigmas = [sigma, sigma_fine, sigma_coarse] if multiscale else [sigma]
     adaptation = 100 * surrounds(scene, "v", white_percentile, sigmas)[:, 0]
     least, most, gamma = brightness_function(adaptation)
-    curves = np.stack([least, 1 / (most - least), gamma], axis=1)
+    curves = Stack(scene.backend.contiguous(np.concatenate([least, 1 / (most - least), gamma])))
     fit = Brightness(curves, signal_of(scene, "v", white_percentile).inverse_white)
-
-    pixels, colour = host_sample(scene)
-    black, scale = stretch(scene, brightness(pixels, fit, colour.max(axis=0)), clip, 100 - clip, _LEAST_RANGE)
-    fit = fit._replace(curves=scene.backend.contiguous(curves), black=black, scale=scale)
+    results = brightness(scene.backend, scene.sample.pixels, fit)
+    black, scale = stretch(scene, results, clip, 100 - clip, _LEAST_RANGE)
+    fit = fit._replace(black=black, scale=scale)
 
     def apply(backend: Backend, pixels: Pixels, finish: Finish, out: Array) -> None:
         apply_kwon(backend, pixels, fit, finish, out)

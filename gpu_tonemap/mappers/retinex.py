@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -12,14 +11,16 @@ from gpu_tonemap.mappers.fit import Fit
 from gpu_tonemap.mappers.luminance import luminance_weights
 from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.scene import Scene, percentiles
-from gpu_tonemap.mappers.stretch import CLIP, host_sample, stretch
+from gpu_tonemap.mappers.stretch import CLIP, stretch
 from gpu_tonemap.mappers.views import Views, spread
 from gpu_tonemap.parameters import choice, number
-from gpu_tonemap.primitives.convolve import gaussian_mean, sigma_in_cells
+from gpu_tonemap.primitives.convolve import sigma_in_cells
 from gpu_tonemap.primitives.finish import Finish
+from gpu_tonemap.primitives.matrices import gaussian_mean
 from gpu_tonemap.primitives.retinex import Measure, Reflectance, Signal, apply_retinex, log_ratios
+from gpu_tonemap.primitives.stack import Stack
 
-SURROUND_SIZE = 160
+_SURROUND_SIZE = 160
 _FLOOR = 2**-7  # of the log average
 _LEAST_STOPS = 2
 
@@ -61,29 +62,24 @@ def small_planes(scene: Scene, signal: Signal, long_side: int) -> np.ndarray:
 
 def surrounds(scene: Scene, definition: str, white_percentile: float, sigmas: Sequence[float]) -> np.ndarray:
     """The signal under the filter (2) of each radius: scales × planes × rows × columns."""
-    scene.thumbnail(SURROUND_SIZE)  # first, since it finds the ceiling on the way
-    signal = signal_of(scene, definition, white_percentile)
 
-    def blur(sigma: float) -> np.ndarray:
-        planes = small_planes(scene, signal, SURROUND_SIZE)
-        # (2) has no factor 2 in its exponent.
-        cells = sigma_in_cells(sigma / math.sqrt(2), max(planes.shape[1:]), max(scene.height, scene.width))
-        return gaussian_mean(scene.backend, planes, cells)
+    def blur() -> np.ndarray:
+        planes = small_planes(scene, signal_of(scene, definition, white_percentile), _SURROUND_SIZE)
+        sizes = max(planes.shape[1:]), max(scene.height, scene.width)
+        deviations = [sigma_in_cells(sigma / math.sqrt(2), *sizes) for sigma in sigmas]  # (2) has no factor 2
+        return np.stack([gaussian_mean(scene.backend, planes, deviation) for deviation in deviations])
 
-    return np.stack(
-        [
-            scene.kept(("surround", index), (definition, white_percentile, sigma), partial(blur, sigma))
-            for index, sigma in enumerate(sigmas)
-        ]
-    )
+    return scene.kept("surrounds", (definition, white_percentile, *sigmas), blur)
 
 
-def retinex_fit(scene: Scene, signal: Signal, illumination: np.ndarray, clip: float, restoration: float = 0) -> Fit:
+def retinex_fit(
+    scene: Scene, signal: Signal, illumination: np.ndarray, clip: float, restoration: float = 0
+) -> Fit:
     """The fit that shows the log ratio of the signal to `illumination`, which is log2 too, as code values."""
-    fit = Reflectance(signal, illumination, restoration)
-    pixels, colour = host_sample(scene)
-    black, scale = stretch(scene, log_ratios(pixels, fit, signal.of(colour)), clip, 100 - clip, _LEAST_STOPS)
-    fit = fit._replace(illumination=scene.backend.contiguous(illumination), black=black, scale=scale)
+    fit = Reflectance(signal, Stack(scene.backend.contiguous(illumination)), restoration)
+    ratios = log_ratios(scene.backend, scene.sample.pixels, fit)
+    black, scale = stretch(scene, ratios, clip, 100 - clip, _LEAST_STOPS)
+    fit = fit._replace(black=black, scale=scale)
 
     def apply(backend: Backend, pixels: Pixels, finish: Finish, out: Array) -> None:
         apply_retinex(backend, pixels, fit, finish, out)
@@ -93,7 +89,12 @@ def retinex_fit(scene: Scene, signal: Signal, illumination: np.ndarray, clip: fl
 
 
 def _multiscale(
-    scene: Scene, definition: str, white_percentile: float, sigmas: Sequence[float], clip: float, alpha: float = 0
+    scene: Scene,
+    definition: str,
+    white_percentile: float,
+    sigmas: Sequence[float],
+    clip: float,
+    alpha: float = 0,
 ) -> Fit:
     illumination = np.log2(surrounds(scene, definition, white_percentile, sigmas)).mean(axis=0)  # (1), (4)
     return retinex_fit(scene, signal_of(scene, definition, white_percentile), illumination, clip, alpha)
@@ -107,11 +108,12 @@ def _multiscale(
 def ssr(scene: Scene, *, sigma: float, luminance: str, white_percentile: float, clip: float) -> Fit:
     """Single-scale Retinex: each pixel's log ratio to a Gaussian surround. Evens out light and colour casts.
 
-    The filter is exp(−r²/σ²), scaled to sum to 1 over the image. In place of a fixed gain and offset, the ratios
-    are stretched between percentiles. Two limits stand for those of the camera that the method was made for: a
-    surround sees nothing brighter than white, lest the sun black out the sky, and 1/128 of the log average is
-    added to all light. With a luminance, colour follows by scaling, (4.3) in Meylan's thesis. The surround is
-    found on a thumbnail, so with `lab` and `v` it starts from the L* or V of each cell's mean colour.
+    The filter is exp(−r²/σ²), scaled to sum to 1 over the image. In place of a fixed gain and offset, the
+    ratios are stretched between percentiles. Two limits stand for those of the camera that the method was
+    made for: a surround sees nothing brighter than white, lest the sun black out the sky, and 1/128 of the
+    log average is added to all light. With a luminance, colour follows by scaling, (4.3) in Meylan's thesis.
+    The surround is found on a thumbnail, so with `lab` and `v` it starts from the L* or V of each cell's mean
+    colour.
     """
     return _multiscale(scene, luminance, white_percentile, [sigma], clip)
 
@@ -124,11 +126,19 @@ _MULTISCALE = (
 
 @register("local", _MULTISCALE, [*SCALES, SIGNAL, WHITE, CLIP])
 def msr(
-    scene: Scene, *, sigma: float, sigma_fine: float, sigma_coarse: float, luminance: str, white_percentile: float, clip: float
+    scene: Scene,
+    *,
+    sigma: float,
+    sigma_fine: float,
+    sigma_coarse: float,
+    luminance: str,
+    white_percentile: float,
+    clip: float,
 ) -> Fit:
     """Multi-scale Retinex: the mean of `ssr` at three radii, for both detail and overall tone.
 
-    The paper's radii of 15, 80 and 250 pixels are taken as shares of 512. It departs from the print as `ssr` does.
+    The paper's radii of 15, 80 and 250 pixels are taken as shares of 512. It departs from the print as `ssr`
+    does.
     """
     return _multiscale(scene, luminance, white_percentile, [sigma, sigma_fine, sigma_coarse], clip)
 
@@ -139,13 +149,20 @@ def msr(
     [*SCALES, number("alpha", 125, 1, 1000, "α: lower values restore more colour."), WHITE, CLIP],
 )
 def msrcr(
-    scene: Scene, *, sigma: float, sigma_fine: float, sigma_coarse: float, alpha: float, white_percentile: float, clip: float
+    scene: Scene,
+    *,
+    sigma: float,
+    sigma_fine: float,
+    sigma_coarse: float,
+    alpha: float,
+    white_percentile: float,
+    clip: float,
 ) -> Fit:
     """`msr` on each channel, with the colour that it greys out restored from the original.
 
-    The factor is log(1 + α·I/ΣI): without the 1 it turns negative in a weak channel. It multiplies the stretched
-    ratios, not the signed ones, which would give all that is darker than its surround the opposite colour. It is
-    scaled to 1 for grey, so the paper's β, G and b have nothing left to set.
+    The factor is log(1 + α·I/ΣI): without the 1 it turns negative in a weak channel. It multiplies the
+    stretched ratios, not the signed ones, which would give all that is darker than its surround the opposite
+    colour. It is scaled to 1 for grey, so the paper's β, G and b have nothing left to set.
     """
     return _multiscale(scene, "rgb", white_percentile, [sigma, sigma_fine, sigma_coarse], clip, alpha)
 
@@ -156,12 +173,19 @@ def msrcr(
     [*SCALES, choice("luminance", _LUMINANCES, "Definition of the luminance; v is HSV's."), WHITE, CLIP],
 )
 def lbmsr(
-    scene: Scene, *, sigma: float, sigma_fine: float, sigma_coarse: float, luminance: str, white_percentile: float, clip: float
+    scene: Scene,
+    *,
+    sigma: float,
+    sigma_fine: float,
+    sigma_coarse: float,
+    luminance: str,
+    white_percentile: float,
+    clip: float,
 ) -> Fit:
     """Retinex on the luminance, against the mean of three surrounds: true colours and quieter shadows.
 
-    As Kwon et al. print it, (7) changes with the exposure; this is log I − log(mean of the surrounds). Otherwise
-    it departs from the print as `ssr` does.
+    As Kwon et al. print it, (7) changes with the exposure; this is log I − log(mean of the surrounds).
+    Otherwise it departs from the print as `ssr` does.
     """
     mean = surrounds(scene, luminance, white_percentile, [sigma, sigma_fine, sigma_coarse]).mean(axis=0)
     return retinex_fit(scene, signal_of(scene, luminance, white_percentile), np.log2(mean), clip)

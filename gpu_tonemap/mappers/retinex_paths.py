@@ -10,12 +10,14 @@ from gpu_tonemap.mappers.retinex import SIGNAL, WHITE, retinex_fit, signal_of, s
 from gpu_tonemap.mappers.scene import Scene
 from gpu_tonemap.mappers.stretch import CLIP
 from gpu_tonemap.parameters import Parameter, number, switch, whole
-from gpu_tonemap.primitives.convolve import gaussian_mean
+from gpu_tonemap.primitives.matrices import gaussian_mean
 from gpu_tonemap.primitives.paths import Walks, compare_shifted, walk_paths
 
 
 def _resolution(default: int) -> Parameter:
-    return whole("resolution", default, 16, 2048, "Long side of the image on which light is compared.", "pixels")
+    return whole(
+        "resolution", default, 16, 2048, "Long side of the image on which light is compared.", "pixels"
+    )
 
 
 @register(
@@ -25,7 +27,9 @@ def _resolution(default: int) -> Parameter:
         whole("paths", 16, 1, 256, "Paths that end at each place."),
         whole("length", 24, 1, 256, "Steps in a path."),
         number("reach", 0.3, 0.01, 1, "Typical distance between the ends of a path.", "of the long side"),
-        number("threshold", 0.05, 0, 1, "A smaller change in one step is taken for illumination.", "of the light"),
+        number(
+            "threshold", 0.05, 0, 1, "A smaller change in one step is taken for illumination.", "of the light"
+        ),
         switch("reset", True, "Takes the brightest place on a path as white, and not its start."),
         whole("seed", 0, 0, 2**31 - 1, "Chooses the paths."),
         number("smoothing", 0.012, 0, 0.1, "Blur that hides the noise of the paths.", "of the long side"),
@@ -36,14 +40,25 @@ def _resolution(default: int) -> Parameter:
     ],
 )
 def retinex_path(
-    scene: Scene, *, paths: int, length: int, reach: float, threshold: float, reset: bool, seed: int,
-    smoothing: float, luminance: str, white_percentile: float, clip: float, resolution: int,
+    scene: Scene,
+    *,
+    paths: int,
+    length: int,
+    reach: float,
+    threshold: float,
+    reset: bool,
+    seed: int,
+    smoothing: float,
+    luminance: str,
+    white_percentile: float,
+    clip: float,
+    resolution: int,
 ) -> Fit:
     """Land's Retinex: light relative to the brightest that random paths meet. Removes colour casts.
 
-    (2.9) passes a step that reaches the threshold in either direction, not the printed 1. The reset is Land and
-    McCann's; (2.8) has none. The paths run on a reduced image and give an illumination, which is blurred and
-    divided out of every pixel. White, the floor and the stretch are those of `ssr`.
+    (2.9) passes a step that reaches the threshold in either direction, not the printed 1. The reset is Land
+    and McCann's; (2.8) has none. The paths run on a reduced image and give an illumination, which is blurred
+    and divided out of every pixel. White, the floor and the stretch are those of `ssr`.
     """
     signal = signal_of(scene, luminance, white_percentile)
 
@@ -55,7 +70,9 @@ def retinex_path(
 
     settings = paths, length, reach, threshold, reset, seed, luminance, white_percentile, resolution
     rough = scene.kept("path illumination", settings, walk)
-    return retinex_fit(scene, signal, gaussian_mean(scene.backend, rough, smoothing * max(rough.shape[1:])), clip)
+    return retinex_fit(
+        scene, signal, gaussian_mean(scene.backend, rough, smoothing * max(rough.shape[1:])), clip
+    )
 
 
 def spiral(rows: int, columns: int, iterations: int) -> list[tuple[int, int]]:

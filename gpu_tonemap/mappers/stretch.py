@@ -1,25 +1,15 @@
 """The last step of operators whose result has no natural range: a stretch between two percentiles."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from gpu_tonemap.compute import Pixels
 from gpu_tonemap.mappers.scene import Scene, percentiles
 from gpu_tonemap.parameters import number
 
 CLIP = number("clip", 1, 0, 20, "Share of the pixels clipped at each end.", "%")
 
 
-def host_sample(scene: Scene) -> tuple[Pixels, np.ndarray]:
-    """The scene's sample on the host: its pixels, and their colour as 3 × rows × columns."""
-    pixels = scene.sample.pixels
-    data = scene.kept("host sample", (), lambda: scene.backend.download(pixels.data))
-    return replace(pixels, data=data), np.moveaxis(data, 2, 0)
-
-
 def stretch(scene: Scene, results: np.ndarray, low: float, high: float, least: float) -> tuple[float, float]:
-    """The black and the scale that take the `low` and `high` percentiles of the sample's `results` to 0 and 1.
+    """The black and scale that take the `low` and `high` percentiles of the sample's `results` to 0 and 1.
 
     A range narrower than `least` would be noise: it is widened, so a flat image ends in mid grey.
     """

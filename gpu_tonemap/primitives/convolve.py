@@ -41,26 +41,3 @@ def sigma_in_cells(sigma: float, cells: int, pixels: int) -> float:
     Averaging over cells and interpolating between them blur too, by a variance of up to 1/4 of a cell.
     """
     return math.sqrt(max((sigma * cells) ** 2 - (1 - (cells / pixels) ** 2) / 4, 0))
-
-
-def gaussian_mean(backend: Backend, planes: np.ndarray, sigma: float) -> np.ndarray:
-    """The Gaussian-weighted mean around each cell of N × rows × columns on the host, of cells inside only.
-
-    The tails reach far enough that the sun leaves no square in the sky, as it does with `gaussian_blur`.
-    """
-    count, rows, columns = planes.shape
-    taps = gaussian_taps(sigma, deviations=6)
-
-    def within(length: int) -> tuple[np.ndarray, np.ndarray]:
-        """The taps that can meet a cell, and at each cell the sum of those that do."""
-        spare = max(len(taps) // 2 - (length - 1), 0)
-        kept = taps[spare : len(taps) - spare]
-        return kept, np.convolve(np.ones(length, np.float32), kept)[len(kept) // 2 :][:length]
-
-    (down, down_sums), (across, across_sums) = within(rows), within(columns)
-    # The border that `convolve` repeats is a frame of zeros. Each pass takes all the planes as one.
-    framed = np.zeros((rows + 2, count, columns + 2), np.float32)
-    framed[1:-1, :, 1:-1] = planes.transpose(1, 0, 2)
-    blurred = convolve(backend, framed.reshape(-1, columns + 2), across[None])
-    blurred = backend.download(convolve(backend, blurred.reshape(rows + 2, -1), down[:, None]))
-    return blurred.reshape(framed.shape)[1:-1, :, 1:-1].transpose(1, 0, 2) / np.outer(down_sums, across_sums)

@@ -16,7 +16,8 @@ class Dodging(NamedTuple):
 
     means: Array  # of the scaled luminance
     adaptation: Array
-    scale: float
+    scale: float  # of the luminance
+    knee: float  # the scaled luminance that is shown as 1/2 where it is its own surround
     offset: float  # near is within `threshold` × (`offset` + the pixel's scaled luminance)
     threshold: float
 
@@ -63,4 +64,4 @@ def apply_dodging(image: Pixels, fit: Dodging, finish: Finish, out: Array) -> No
         light = luminance(colour)
         share = _calmness(light, upsample(fit.means, band), fit.threshold * (fit.offset + light))
         adapted = light * (1 - share) + upsample(fit.adaptation, band) * share
-        store_display(band, finish, out[rows], colour / (1 + adapted))
+        store_display(band, finish, out[rows], colour / (fit.knee + adapted))

@@ -65,10 +65,21 @@ class Compression(NamedTuple):
     scale: float = 1
 
 
-def compressed(image: Pixels, fit: Compression, light: np.ndarray) -> np.ndarray:
-    """The result before `black` and `scale`, for the luminance at the pixels of `image`, all on the host."""
+def _compress(image: Pixels, fit: Compression, light: np.ndarray) -> np.ndarray:
     stops = np.maximum(np.log2(np.maximum(light, DARKEST)) - fit.middle, fit.darkest)
     return np.exp2(np.minimum(upsample(fit.slopes, image) * stops + upsample(fit.offsets, image), 60))
+
+
+def _compressed_kernel(backend: KernelBackend, image: Pixels, fit: Compression) -> np.ndarray:
+    out = backend.empty((image.height, image.width))
+    backend.launch("fattal_result", image.height, image.width, image, fit, out)
+    return backend.download(out)
+
+
+@primitive(_compressed_kernel)
+def compressed(image: Pixels, fit: Compression) -> np.ndarray:
+    """The result for a small image before `black` and `scale`, on the host."""
+    return _compress(image, fit, luminance(load_pixels(image)))
 
 
 def _apply_kernel(
@@ -82,5 +93,5 @@ def apply_fattal(image: Pixels, fit: Compression, finish: Finish, out: Array) ->
     for rows, band in bands(image):
         colour = load_pixels(band)
         light = luminance(colour)
-        code = np.clip((compressed(band, fit, light) - fit.black) * fit.scale, 0, 1)
+        code = np.clip((_compress(band, fit, light) - fit.black) * fit.scale, 0, 1)
         store_display(band, finish, out[rows], relight(colour, light, srgb_decode(code)))

@@ -28,7 +28,7 @@ from gpu_tonemap.primitives.thumbnail import cell_starts
 _MOST_LEVELS = 256
 _PARTS = 1024
 
-_LINES_PER_CELL = 12
+_LINES_PER_CELL = 8
 _LEVELS_PER_SIGMA = 2
 _STOPS_BELOW, _STOPS_ABOVE = 16, 24  # how far the levels may reach from the log average
 # The weight of a pixel in its own base, in cells. One that is like no other around it is its own base.
@@ -161,11 +161,14 @@ def decompose(
     )
 
     shares = backend.download(counts.values)
-    if not shares.any():
-        shares[..., below] = 1
-    total = float(shares.sum())
+    if not (total := float(shares.sum())):
+        shares[..., below], total = 1, counts.rows * counts.columns
     weight += _OWN_WEIGHT * total / (counts.rows * counts.columns)
-    return Layers(counts._replace(values=counts.stops + pull / weight), shares * (1 / total))
+    # In place, since fresh memory would cost more than the arithmetic.
+    shares *= 1 / total
+    pull /= weight
+    pull += counts.stops
+    return Layers(counts._replace(values=pull), shares)
 
 
 def slice_grid(grid: Grid, image: Pixels, stops: np.ndarray) -> np.ndarray:

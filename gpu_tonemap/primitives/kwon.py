@@ -7,37 +7,34 @@ import numpy as np
 from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.finish import Finish, store_display, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels, upsample
+from gpu_tonemap.primitives.lanes import bands, load_pixels
 from gpu_tonemap.primitives.relight import relative_to, relight
+from gpu_tonemap.primitives.stack import Stack
 
 
 class Brightness(NamedTuple):
-    curves: Array  # scales × 3 × rows × columns: L_min, 1/(L_max − L_min) and γ
+    curves: Stack  # L_min for each of one or three scales, then 1/(L_max − L_min), then γ
     inverse_white: float
     black: float = 0  # the brightness that is shown as 0
     scale: float = 1
 
-    @property
-    def scales(self) -> int:
-        return self.curves.shape[0]
 
-    @property
-    def rows(self) -> int:
-        return self.curves.shape[2]
-
-    @property
-    def columns(self) -> int:
-        return self.curves.shape[3]
+def _brightness(image: Pixels, fit: Brightness, value: np.ndarray) -> np.ndarray:
+    least, inverse_range, gamma = np.split(fit.curves.upsample(image), 3)
+    bases = (100 * relative_to(value, fit.inverse_white) - least) * inverse_range
+    return (np.maximum(bases, DARKEST) ** gamma).mean(axis=0)
 
 
-def brightness(image: Pixels, fit: Brightness, value: np.ndarray) -> np.ndarray:
-    """(13) and (14) before gain and offset, for HSV's `value` at the pixels of `image`, all on the host."""
-    value = 100 * relative_to(value, fit.inverse_white)
-    total = np.zeros_like(value)
-    for curve in fit.curves:
-        least, inverse_range, gamma = (upsample(plane, image) for plane in curve)
-        total += np.maximum((value - least) * inverse_range, DARKEST) ** gamma
-    return total / fit.scales
+def _brightness_kernel(backend: KernelBackend, image: Pixels, fit: Brightness) -> np.ndarray:
+    out = backend.empty((image.height, image.width))
+    backend.launch("kwon_brightness", image.height, image.width, image, fit, out)
+    return backend.download(out)
+
+
+@primitive(_brightness_kernel)
+def brightness(image: Pixels, fit: Brightness) -> np.ndarray:
+    """(13) and (14) of a small image before gain and offset, on the host."""
+    return _brightness(image, fit, load_pixels(image).max(axis=0))
 
 
 def _apply_kernel(backend: KernelBackend, image: Pixels, fit: Brightness, finish: Finish, out: Array) -> None:
@@ -49,5 +46,5 @@ def apply_kwon(image: Pixels, fit: Brightness, finish: Finish, out: Array) -> No
     for rows, band in bands(image):
         colour = load_pixels(band)
         value = colour.max(axis=0)
-        shown = np.clip((brightness(band, fit, value) - fit.black) * fit.scale, 0, 1)
+        shown = np.clip((_brightness(band, fit, value) - fit.black) * fit.scale, 0, 1)
         store_display(band, finish, out[rows], relight(colour, value, shown))

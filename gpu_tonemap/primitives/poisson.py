@@ -4,9 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gpu_tonemap.compute import Array, KernelBackend, primitive
-
-_STRIP = 6  # as in kernels/poisson.cu
+from gpu_tonemap.compute import Array, Backend
+from gpu_tonemap.primitives.matrices import multiply
 
 
 @lru_cache(maxsize=1)
@@ -27,24 +26,12 @@ def _cosines(size: int) -> tuple[np.ndarray, np.ndarray]:
     return matrix, matrix.T.copy()
 
 
-def _solve_kernels(backend: KernelBackend, divergence: Array) -> Array:
-    """The transforms are matrix products: at these sizes they take any length and suit a GPU."""
-    rows, columns = divergence.shape
+def solve_poisson(backend: Backend, divergence: Array) -> Array:
+    """The plane of mean 0 whose five-point Laplacian is `divergence`, which must sum to 0.
 
-    def multiply(left: Array, right: Array, scales: np.ndarray | None = None) -> Array:
-        product = backend.empty((rows, columns))
-        values = -(-rows // _STRIP), columns, left, right, scales, product
-        backend.launch("multiply_matrices", *values, cost=left.shape[1] / 20, block=(32, 8))
-        return product
-
-    (down, down_back), (across, across_back) = _cosines(rows), _cosines(columns)
-    spectrum = multiply(multiply(down, divergence), across_back, _inverse_eigenvalues(rows, columns))
-    return multiply(multiply(down_back, spectrum), across)
-
-
-@primitive(_solve_kernels)
-def solve_poisson(divergence: Array) -> Array:
-    """The plane of mean 0 whose five-point Laplacian is `divergence`, which must sum to 0."""
-    from scipy import fft
-
-    return fft.idctn(fft.dctn(divergence) * _inverse_eigenvalues(*divergence.shape))
+    The transforms are matrix products: those take any length, suit a GPU, and are quick at these sizes.
+    """
+    (down, down_back), (across, across_back) = map(_cosines, divergence.shape)
+    scales = _inverse_eigenvalues(*divergence.shape)
+    spectrum = multiply(backend, multiply(backend, down, divergence), across_back, scales)
+    return multiply(backend, multiply(backend, down_back, spectrum), across)

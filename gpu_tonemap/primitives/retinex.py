@@ -9,9 +9,10 @@ from gpu_tonemap.colour import srgb_decode
 from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.finish import Finish, store_display, store_encoded, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels, upsample, weigh
+from gpu_tonemap.primitives.lanes import bands, load_pixels, weigh
 from gpu_tonemap.primitives.meylan import cie_lightness
 from gpu_tonemap.primitives.relight import relative_to, relight
+from gpu_tonemap.primitives.stack import Stack
 
 
 class Measure(IntEnum):
@@ -45,29 +46,35 @@ class Signal(NamedTuple):
 
 class Reflectance(NamedTuple):
     signal: Signal
-    illumination: Array  # log2, for each plane of the signal: planes × rows × columns
+    illumination: Stack  # log2, for each plane of the signal
     restoration: float = 0  # α of the colour restoration; 0 is none
     black: float = 0  # the log2 ratio that is shown as 0
     scale: float = 1  # code values for each stop
 
-    @property
-    def rows(self) -> int:
-        return self.illumination.shape[1]
 
-    @property
-    def columns(self) -> int:
-        return self.illumination.shape[2]
+def _log_ratios(image: Pixels, fit: Reflectance, values: np.ndarray) -> np.ndarray:
+    return np.log2(values) - fit.illumination.upsample(image)
 
 
-def log_ratios(image: Pixels, fit: Reflectance, values: np.ndarray) -> np.ndarray:
-    """log2 of the signal's `values` at the pixels of `image` over their illumination, all on the host."""
-    return np.log2(values) - np.stack([upsample(plane, image) for plane in fit.illumination])
+def _ratios_kernel(backend: KernelBackend, image: Pixels, fit: Reflectance) -> np.ndarray:
+    ratios = backend.empty((fit.illumination.count, image.height, image.width))
+    backend.launch("retinex_ratios", image.height, image.width, image, fit, ratios)
+    return backend.download(ratios)
+
+
+@primitive(_ratios_kernel)
+def log_ratios(image: Pixels, fit: Reflectance) -> np.ndarray:
+    """log2 of each plane of a small image's signal over its illumination, on the host."""
+    return _log_ratios(image, fit, fit.signal.of(load_pixels(image)))
 
 
 def _apply_kernel(
     backend: KernelBackend, image: Pixels, fit: Reflectance, finish: Finish, out: Array
 ) -> None:
-    backend.launch("apply_retinex", image.height, image.width, image, fit, finish, target(out), cost=2)
+    kernel = (
+        "apply_channel_retinex" if fit.signal.measure == Measure.EACH_OF_RGB else "apply_luminance_retinex"
+    )
+    backend.launch(kernel, image.height, image.width, image, fit, finish, target(out), cost=2)
 
 
 @primitive(_apply_kernel)
@@ -75,7 +82,7 @@ def apply_retinex(image: Pixels, fit: Reflectance, finish: Finish, out: Array) -
     for rows, band in bands(image):
         colour = load_pixels(band)
         values = fit.signal.of(colour)
-        codes = (log_ratios(band, fit, values) - fit.black) * fit.scale
+        codes = (_log_ratios(band, fit, values) - fit.black) * fit.scale
         if fit.signal.measure != Measure.EACH_OF_RGB:
             shown = srgb_decode(np.clip(codes, 0, 1))
             store_display(band, finish, out[rows], relight(colour, fit.signal.light(colour), shown))

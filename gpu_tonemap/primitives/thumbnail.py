@@ -17,6 +17,11 @@ class Thumbnail(NamedTuple):
     lit_share: np.ndarray
     ceiling: float  # the largest finite channel value of the image
 
+    def log_average(self) -> float:
+        """The mean log2 luminance of the lit pixels, as near as unequal cells allow; 0 without any."""
+        lit = float(self.lit_share.sum())
+        return float((self.log_luminance * self.lit_share).sum()) / lit if lit else 0
+
 
 def _assemble(planes: np.ndarray, ceiling: float) -> Thumbnail:
     lit = planes[4] > 0

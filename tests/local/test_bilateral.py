@@ -34,11 +34,11 @@ def test_the_grid_gives_the_bilateral_filter(every_backend, sigma_space, sigma_r
 
 
 def test_the_base_of_a_photograph_is_opencvs(images):
-    light = photograph(images, "MtTamWest", 2)[..., 1]
+    light = photograph(images, "MtTamWest", 3)[..., 1]
     sigma = 0.02 * light.shape[1]
     # OpenCV mirrors the image at the border, where the grid leaves the outside out.
     peer = cv2.bilateralFilter(np.log2(light), int(6 * sigma) | 1, 1.33, sigma)
-    error = abs(base_layer(light, "native", 0.02, 1.33) - peer)[25:-25, 25:-25]
+    error = abs(base_layer(light, "native", 0.02, 1.33) - peer)[20:-20, 20:-20]
     assert error.mean() < 0.02
     assert np.percentile(error, 99.9) < 0.2
 

@@ -1,4 +1,4 @@
-// The matrix product behind the cosine transforms of the Poisson solver.
+// The matrix product behind wide Gaussians and the cosine transforms of the Poisson solver.
 #include "plane.cuh"
 
 // A thread sums this many rows of the product at once, so that each value it loads serves several.
@@ -38,7 +38,7 @@ KERNEL(multiply_matrices, Plane left, Plane right, const float* scales, float* p
         for (int k = 0; k < depth; ++k)
             for (int i = 0, at = x; i < GROUP; ++i, at += LANES)
                 panel[k * GROUP + i] = at < columns ? load(right.data + k * columns + at, columns - at) : splat(0.f);
-        FOR_ROWS(strip, 0) {
+        FOR_ROWS(strip, (rows + STRIP - 1) / STRIP) {
             const float* from[STRIP];
             for (int j = 0; j < STRIP; ++j) from[j] = left.data + minimum(strip * STRIP + j, rows - 1) * depth;
             Float sums[STRIP][GROUP] = {};

@@ -1,0 +1,51 @@
+"""The local operators on the 1080p frame, at their defaults and with their smallest and largest filters."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import gpu_tonemap as gt
+from benchmarks.harness import Row, against_yardstick, frame, milliseconds
+
+_SCALES = ("sigma", "sigma_fine", "sigma_coarse")
+# The parameters that set the size of each operator's filter.
+_SIZES = {
+    "durand": ("sigma_space",),
+    "kasliwal": ("sigma_space",),
+    "reinhard02_local": ("scales",),
+    "ssr": ("sigma",),
+    "msr": _SCALES,
+    "msrcr": _SCALES,
+    "lbmsr": _SCALES,
+    "kwon": _SCALES,
+}
+
+
+def run() -> Iterator[Row]:
+    tonemap = partial(gt.tonemap, frame(), backend="native")
+    for name, sizes in _SIZES.items():
+        yield against_yardstick(name, partial(tonemap, name), 1 / 3)
+        declared = gt.operators()[name].parameters
+        for label, end in ("smallest", "low"), ("largest", "high"):
+            settings = {size: getattr(declared[size], end) for size in sizes}
+            yield against_yardstick(f"{name}, {label} filter", partial(tonemap, name, **settings), 1 / 3)
+    for name in "retinex_path", "frankle_mccann":
+        yield against_yardstick(name, partial(tonemap, name), 10)
+    if shutil.which("pfstmo_fattal02"):
+        peer = _pfstmo_fattal()
+        for name, resolution in ("fattal", 1024), ("fattal, solved at every pixel", 2048):
+            ours = milliseconds(partial(tonemap, "fattal", resolution=resolution))
+            yield Row(name, ours, "pfstmo_fattal02", peer, 1 / 10)
+
+
+def _pfstmo_fattal() -> float:
+    """From one stream in memory to another, with no file format in the time."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "frame.pfm")
+        gt.write(path, frame())
+        stream = subprocess.run(["pfsinpfm", path], capture_output=True, check=True).stdout
+    call = partial(subprocess.run, ["pfstmo_fattal02"], input=stream, capture_output=True, check=True)
+    return milliseconds(call, at_least=2)

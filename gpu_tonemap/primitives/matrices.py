@@ -1,0 +1,46 @@
+"""Matrix products, for the linear filters in which every cell counts for every other."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from gpu_tonemap.compute import Array, Backend, KernelBackend, primitive
+
+_STRIP = 6  # as in kernels/matrices.cu
+
+
+def _multiply_kernel(backend: KernelBackend, left: Array, right: Array, scales: Array | None = None) -> Array:
+    (rows, depth), columns = left.shape, right.shape[1]
+    product = backend.empty((rows, columns))
+    values = left, right, scales, product
+    backend.launch("multiply_matrices", -(-rows // _STRIP), columns, *values, cost=depth / 25, block=(32, 8))
+    return product
+
+
+@primitive(_multiply_kernel)
+def multiply(left: Array, right: Array, scales: Array | None = None) -> Array:
+    """The product of two float32 matrices, times `scales` element by element."""
+    return left @ right if scales is None else left @ right * scales
+
+
+@lru_cache(maxsize=8)
+def _gaussian_weights(size: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """A matrix whose row i is a Gaussian about i that sums to 1, and its transpose."""
+    distances = np.arange(1 - size, size) / max(sigma, 0.1)
+    # Cut off where products would turn denormal, and slow.
+    taps = np.where(abs(distances) < 7, np.exp(-0.5 * distances**2), 0).astype(np.float32)
+    weights = np.lib.stride_tricks.sliding_window_view(taps, size)[::-1]
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    return np.ascontiguousarray(weights), np.ascontiguousarray(weights.T)
+
+
+def gaussian_mean(backend: Backend, planes: np.ndarray, sigma: float) -> np.ndarray:
+    """The Gaussian-weighted mean around each cell of N × rows × columns on the host, of cells inside only.
+
+    It costs the same at any `sigma`, and has the whole tail: `gaussian_blur` leaves a square around the sun.
+    """
+    count, rows, columns = planes.shape
+    side_by_side = np.ascontiguousarray(planes.transpose(1, 0, 2)).reshape(rows, -1)
+    down = multiply(backend, _gaussian_weights(rows, sigma)[0], side_by_side)
+    both = multiply(backend, down.reshape(-1, columns), _gaussian_weights(columns, sigma)[1])
+    return backend.download(both).reshape(rows, count, columns).transpose(1, 0, 2)
