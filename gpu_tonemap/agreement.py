@@ -10,12 +10,12 @@ import gpu_tonemap as gt
 from gpu_tonemap.colour import srgb_encode
 from gpu_tonemap.synthetic import render_room
 
-LEAST_SHARE = 0.999  # of the values, which must lie within one 8-bit level
+LEAST_SHARE = 0.999  # of the values must agree; those of a picture within one 8-bit level
 _SIZE = 83, 47  # odd, so that no tile or register is filled evenly
 
 
 class Job(NamedTuple):
-    """A call that lacks only `backend=`, and the way from its result to 8-bit levels."""
+    """A call that lacks only `backend=`, and a scale for its result on which 1 is a just tolerable error."""
 
     call: Callable[..., Any]
     levels: Callable[[Any], np.ndarray] = np.asarray
@@ -30,12 +30,16 @@ def jobs() -> dict[str, Job]:
     """Every operator and the other computing functions, on the built-in scene."""
     room = render_room(*_SIZE)
     hdr, sdr = room.radiance, gt.tonemap(room.radiance, "drago", backend="numpy")
+    pair = sdr, gt.tonemap(hdr, "log", backend="numpy")
     enlarged = [image.repeat(4, 0).repeat(2, 1)[:163, :163] for image in (hdr, sdr)]  # TMQI needs 161×161
     return {
         **{name: Job(partial(gt.tonemap, hdr, name)) for name in gt.operators()},
         "incident": Job(partial(gt.tonemap, hdr, "incident", irradiance=room.irradiance)),
         "expand": Job(partial(gt.expand, sdr), lambda light: 255 * srgb_encode(light * (203 / 1000))),
         "dual_modulation": Job(partial(gt.dual_modulation, hdr), lambda signals: _fractions(signals.lcd)),
+        "summed_area_table": Job(partial(gt.filters.summed_area_table, hdr), lambda sums: sums / hdr.mean()),
+        "cid": Job(partial(gt.metrics.cid, *pair, rectangles=500), lambda delta: 100 * np.asarray(delta)),
+        "psnr": Job(partial(gt.metrics.psnr, *pair), _fractions),
         "tmqi": Job(partial(gt.metrics.tmqi, *enlarged), _fractions),
     }
 
@@ -56,5 +60,5 @@ def mismatches(backend: str) -> dict[str, str]:
             found[name] = f"{type(error).__name__}: {error}"
         else:
             if share < LEAST_SHARE:
-                found[name] = f"{1 - share:.2%} of the values differ by more than one 8-bit level"
+                found[name] = f"{1 - share:.2%} of the values differ from NumPy's"
     return found

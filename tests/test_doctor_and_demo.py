@@ -40,7 +40,7 @@ def test_doctor_notices_a_wrong_kernel(emulator, one_check, monkeypatch, capsys)
     output = capsys.readouterr().out
     assert "FAULTY" in line(output, "cuda")
     assert "works" in line(output, "native")
-    assert "differ by more than one 8-bit level" in output
+    assert "of the values differ" in output
 
 
 def test_doctor_survives_a_back_end_that_raises(one_check, monkeypatch, capsys):
