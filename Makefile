@@ -4,6 +4,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(abspath $(VENV))/bin
+MISSING_TOOLS = $(foreach tool,cmake ninja,$(if $(shell command -v $(tool)),,$(tool)))
 export PATH := $(BIN):$(PATH)
 
 demo: $(VENV)/plain-installed
@@ -42,5 +43,5 @@ $(VENV)/pyvenv.cfg:
 # Compiling is left to `native`, which rebuilds only what has changed.
 $(VENV)/%-installed: pyproject.toml | $(VENV)/pyvenv.cfg
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile \
-		--config-settings=wheel.cmake=false cmake ninja --editable ".$(if $(filter dev,$*),[dev])"
+		--config-settings=wheel.cmake=false $(MISSING_TOOLS) --editable ".$(if $(filter dev,$*),[dev])"
 	@touch $@
