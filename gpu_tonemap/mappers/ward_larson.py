@@ -111,7 +111,7 @@ def ward_larson(
     The limit of the paper's trimming loop is solved for directly. The loop has none when the scene fits the
     display; the mapping is linear then. The human ceiling never exceeds the linear one, lest shadows gain
     contrast. The veil takes the one-degree cells as evenly spaced. With `ceiling=linear` and `acuity=false`
-    the operator needs no absolute units.
+    the operator needs no absolute units. Colours do not fade at night; `ferwerda` models that.
     """
     fovea = scene.thumbnail(round(field_of_view))
     light = luminance(fovea.colour) / np.where(fovea.lit_share > 0, fovea.lit_share, 1).astype(np.float64)
