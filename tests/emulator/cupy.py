@@ -129,6 +129,8 @@ def installed():
     with pytest.MonkeyPatch.context() as patch:
         for module in _cupy, _cuda, _cupyx:
             patch.setitem(sys.modules, module.__name__, module)
+        # A small image then needs a kernel's loop over the grid, as one of 65,536 rows of blocks does.
+        patch.setattr(cuda, "_MOST_BLOCKS_Y", 3)
         forget_cupy()
         try:
             yield _cupy
