@@ -33,23 +33,26 @@ class Library:
         self.layer: str | None = None
         self.frames_per_second = 24.0
         self._worker = worker
+        self._job: Iterator[Document] | None = None
         self._frames: list[Path] = []  # of the sequence that plays
         self._signature: tuple[int, ...] | None = None
         self._next_frame = self._next_look = self._moment = 0.0
 
     @property
     def loading(self) -> bool:
-        return self._worker.busy
+        return self._worker.busy or self._job is not None
 
     @property
     def playing(self) -> bool:
         return bool(self._frames)
 
     def show(self, make: Callable[[], Document]) -> None:
+        """Loading begins at the next `update`, so that a window that cannot open says so at once."""
+
         def job() -> Iterator[Document]:
             yield make()
 
-        self._worker.submit(job(), self._receive, self._fail)
+        self._job = job()
 
     def open(self, paths: Iterable[PathLike]) -> None:
         self.playlist, self._frames = Playlist(paths), []
@@ -94,6 +97,13 @@ class Library:
 
     def update(self, may_advance: bool) -> float:
         """Do what is due, and return the seconds after which there may be more."""
+        sleep = self._follow(may_advance)
+        if self._job:
+            self._worker.submit(self._job, self._receive, self._fail)
+            self._job = None
+        return sleep
+
+    def _follow(self, may_advance: bool) -> float:
         now = time.monotonic()
         if not self.playlist or self.loading:
             return _WATCH_SECONDS

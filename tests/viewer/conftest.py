@@ -1,7 +1,11 @@
+import shutil
+from contextlib import ExitStack
+
 import pytest
 
 from gpu_tonemap.viewer import open_session
 from gpu_tonemap.viewer.camera import Rect
+from gpu_tonemap.viewer.ui import open_window
 from tests.viewer.support import settle
 
 
@@ -18,3 +22,35 @@ def start():
     yield opened
     for session in sessions:
         session.close()
+
+
+@pytest.fixture(scope="session")
+def server():
+    if not (shutil.which("Xvfb") and shutil.which("xdotool")):
+        pytest.skip("the real window needs Xvfb, xdotool and Mesa")
+    from tests.viewer.screen import virtual_display
+
+    with virtual_display() as name:
+        yield name
+
+
+@pytest.fixture
+def display(server, monkeypatch):
+    monkeypatch.setenv("DISPLAY", server)
+    monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+    monkeypatch.setenv("XDG_SESSION_TYPE", "x11")
+
+
+@pytest.fixture
+def use(display, start):
+    """Opens a window of 800×500, and gives its `User`."""
+    from tests.viewer.screen import User
+
+    with ExitStack() as stack:
+
+        def opened(*arguments, **options):
+            user = User(stack.enter_context(open_window(start(*arguments, **options), (800, 500))))
+            user.move((799, 499))  # without a window manager, keys go where the mouse is
+            return user
+
+        yield opened

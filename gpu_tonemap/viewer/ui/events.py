@@ -65,7 +65,7 @@ class Events(GlfwRenderer):
         if action == glfw.RELEASE or not (name := key_name(key, scancode, mods)):
             return
         if name == "Ctrl+V":  # Dear ImGui has a clipboard of its own
-            imgui.set_clipboard_text((glfw.get_clipboard_string(window) or b"").decode(errors="replace"))
+            imgui.set_clipboard_text((glfw.get_clipboard_string(None) or b"").decode(errors="replace"))
         if self._session.prompt or not self.io.want_text_input or name == "Ctrl+Q":
             keys.press(self._session, name, action == glfw.REPEAT)
 

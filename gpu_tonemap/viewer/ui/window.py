@@ -91,7 +91,7 @@ class Window:
         self.events.render(imgui.get_draw_data())
 
         if session.clipboard is not None:
-            glfw.set_clipboard_string(self.handle, printable(session.clipboard))
+            glfw.set_clipboard_string(None, printable(session.clipboard))
             session.clipboard = None
         document = session.library.document
         if (title := f"{printable(document.name)} – " if document else "") != self._title:

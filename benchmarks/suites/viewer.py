@@ -1,0 +1,114 @@
+"""The viewer on a 24-megapixel image in a window of 1280×720: the engine alone, then with software OpenGL."""
+
+import itertools
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from unittest import mock
+
+import numpy as np
+
+from benchmarks.harness import YARDSTICK, Row, against_yardstick, frame, milliseconds, yardstick
+from gpu_tonemap.parameters import Parameter
+from gpu_tonemap.viewer import open_session
+from gpu_tonemap.viewer.camera import Rect
+from gpu_tonemap.viewer.session import Session
+from gpu_tonemap.viewer.ui import open_window
+from tests.viewer.support import settle
+
+
+def run() -> Iterator[Row]:
+    session = open_session(frame(6000, 4000), "meylan", {}, "native")
+    try:
+        yield from _engine(session)
+        if shutil.which("Xvfb"):
+            yield from _window(session)
+    finally:
+        session.close()
+
+
+def _dragging(session: Session, parameter: Parameter) -> Callable[[], None]:
+    """Each call moves the slider on. It sweeps the whole range, so that the costly end counts too."""
+    values = np.linspace(parameter.low, parameter.high, 9)
+    steps = itertools.cycle((values.round().astype(int) if parameter.type == "int" else values).tolist())
+    return lambda: session.side.set(parameter.name, next(steps))
+
+
+def _engine(session: Session) -> Iterator[Row]:
+    """From the change to the picture's arrival on the window's thread. The panel is hidden: more pixels."""
+    session.canvas = Rect(0, 0, 1280, 720)
+    settle(session)
+    for parameter in session.look.parameters.values():
+        if parameter.type in ("float", "int"):
+            move = _dragging(session, parameter)
+            # The slowest of the nine places, each by its median.
+            times = np.array([[_once(session, move) for _ in range(9)] for _ in range(3)])
+            slowest = float(np.median(times, axis=0).max())
+            yield Row(f"viewer, 24 MP, meylan slider {parameter.name}", slowest, YARDSTICK, yardstick(), 0.5)
+            session.side.reset()
+
+    shifts = itertools.cycle([(40, 10), (-40, -10)])
+    for zoom in (0.3, 1):
+        session.zoom_to(zoom)
+        name = f"viewer, 24 MP, pan at {zoom:.0%}"
+        yield against_yardstick(name, lambda: _once(session, lambda: session.pan(next(shifts))), None)
+    session.fit()
+
+
+def _once(session: Session, change: Callable[[], None]) -> float:
+    start = time.perf_counter()
+    change()
+    settle(session)
+    return 1000 * (time.perf_counter() - start)
+
+
+def _window(session: Session) -> Iterator[Row]:
+    from tests.viewer.screen import virtual_display
+
+    with (
+        virtual_display() as display,
+        mock.patch.dict(os.environ, DISPLAY=display, LIBGL_ALWAYS_SOFTWARE="1"),
+        open_window(session) as window,
+    ):
+
+        def catch_up() -> None:
+            window.step()
+            while session.busy or window.events.frames_owed:
+                window.step()
+
+        def redraw() -> None:
+            window.events.frames_owed = 1
+            window.step()
+
+        catch_up()
+        yield Row("viewer, software OpenGL, redraw", 1000 / milliseconds(redraw), "60 Hz", 60, None, "fps")
+
+        move, start, frames, tiles = (
+            _dragging(session, session.look.parameters["sigma0"]),
+            time.perf_counter(),
+            0,
+            set(),
+        )
+        while (seconds := time.perf_counter() - start) < 2:
+            move()
+            redraw()
+            frames += 1
+            tiles.add(session.tile)
+        yield Row(
+            "viewer, software OpenGL, dragging sigma0: frames", frames / seconds, "60 Hz", 60, None, "fps"
+        )
+        yield Row(
+            "viewer, software OpenGL, dragging sigma0: pictures",
+            len(tiles) / seconds,
+            "60 Hz",
+            60,
+            None,
+            "fps",
+        )
+
+        catch_up()
+        start, used = time.perf_counter(), time.process_time()
+        while (seconds := time.perf_counter() - start) < 2:
+            window.step()
+        yield Row("viewer, idle", 100 * (time.process_time() - used) / seconds, "one core", 100, 0.005, "%")
