@@ -41,12 +41,14 @@ def _engine(session: Session) -> Iterator[Row]:
     settle(session)
     for parameter in session.look.parameters.values():
         if parameter.type in ("float", "int"):
-            move = _dragging(session, parameter)
+            move, session.holds_slider = _dragging(session, parameter), True
             # The slowest of the nine places, each by its median.
             times = np.array([[_once(session, move) for _ in range(9)] for _ in range(3)])
             slowest = float(np.median(times, axis=0).max())
             yield Row(f"viewer, 24 MP, meylan slider {parameter.name}", slowest, YARDSTICK, yardstick(), 0.5)
             session.side.reset()
+            session.holds_slider = False
+            settle(session)
 
     shifts = itertools.cycle([(40, 10), (-40, -10)])
     for zoom in (0.3, 1):

@@ -129,10 +129,13 @@ class Scene:
         small = self.kept(
             ("thumbnail", long_side.bit_length()),  # a few sizes stay, and a slider cannot pile them up
             grid,
-            lambda: thumbnail.thumbnail(self.backend, self._pixels, rows, columns),
+            lambda: self._cells(rows, columns),
         )
         self._ceiling = small.ceiling
         return small
+
+    def _cells(self, rows: int, columns: int) -> Thumbnail:
+        return thumbnail.thumbnail(self.backend, self._pixels, rows, columns)
 
     @property
     def sample(self) -> Sample:

@@ -41,12 +41,13 @@ def open_session(
         if image is None:
             session.library.show(lambda: Document.of_room(engine))
         elif are_paths:
-            session.library.layer = layer
             session.library.open(paths)
         else:
             # Made here: a bad array is the caller's error, and a device array comes on the caller's stream.
             document = Document("array", Scene(engine, image))
             session.library.show(lambda: document)
+        if layer is not None:
+            session.library.require_layer(layer)
     except BaseException:
         session.close()
         raise

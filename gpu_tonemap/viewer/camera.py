@@ -84,7 +84,7 @@ class Camera(NamedTuple):
         fitted = Camera().scale(canvas, size)
         zoom = min(max(zoom, min(fitted, 1) / 8), max(fitted, _LARGEST_ZOOM))
         change = 1 / self.scale(canvas, size) - 1 / zoom
-        x, y = (self.centre[i] + (about[i] + 0.5 - canvas.middle[i]) * change / size[i] for i in (0, 1))
+        x, y = (self.centre[i] + (about[i] - canvas.middle[i]) * change / size[i] for i in (0, 1))
         return Camera(zoom, (x, y))._in_sight(canvas, size)
 
     def _in_sight(self, canvas: Rect, size: Size) -> "Camera":

@@ -67,18 +67,17 @@ class Document:
         return bind_layers(values, self.path) if self.path else values
 
     def pixels_of(self, region: Region) -> Pixels:
-        if region.is_crop:
-            left, top, right, bottom = map(int, region.box)
-            return self.pixels.part(top, bottom, left, right)
         left, top, right, bottom = region.box
+        if region.is_crop:
+            return self.pixels.part(*map(int, (top, bottom, left, right)))
         step = min((right - left) / region.columns, (bottom - top) / region.rows)
         # Averaging twice blurs, unless the second step still spans a pixel and a half.
-        source = self._halved(max(math.floor(math.log2(step / 1.5)), 0))
-        return resample(self.scene.backend, source, *region)
+        return resample(self.scene.backend, self.reduced(step / 1.5), *region)
 
-    def _halved(self, times: int) -> Pixels:
-        """So that panning and zooming do not read a large image again and again."""
-        if times == 0:
+    def reduced(self, step: float) -> Pixels:
+        """A copy reduced by a power of two, at most `step`: a large image is not read again and again."""
+        times = math.floor(math.log2(step))
+        if times <= 0:
             return self.pixels
 
         def halve() -> Pixels:

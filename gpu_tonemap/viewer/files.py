@@ -112,10 +112,10 @@ def export(session: Session, path: Path, replace: bool) -> None:
         picture = tonemap(
             document.pixels.data, look.operator, dtype=dtype, backend=session.backend.name, **values
         )
-        write(path, picture, exif=document.header and document.header.exif, overwrite=replace)
+        write(path, picture, exif=document.header.exif if document.header else None, overwrite=replace)
         yield f"Wrote {path}"
 
-    session.tell(f"Writing {path}")
+    session.messages.tell(f"Writing {path}")
     session.write(job())
 
 
@@ -134,7 +134,7 @@ def ask_to_save_preset(session: Session) -> None:
         path = path if path.suffix.lower() in _PRESETS else Path(f"{path}.toml")
         _check_free(session, path, replace)
         save_preset(path, session.look.operator, session.look.values, overwrite=replace)
-        session.tell(f"Wrote {path}")
+        session.messages.tell(f"Wrote {path}")
 
     session.prompt = Prompt(
         "Save preset", str(_folder(session) / f"{session.side.operator}.toml"), _PRESETS, save
@@ -169,4 +169,4 @@ def copy_command(session: Session) -> None:
         source, output = str(document.path.absolute()), str(_output_name(session).absolute())
     layer = document.layer if document.layer == session.library.layer else None
     session.clipboard = session.look.command(source, output, layer)
-    session.tell(f"Copied: {session.clipboard}")
+    session.messages.tell(f"Copied: {session.clipboard}")

@@ -100,7 +100,7 @@ def press(session: Session, key: str, repeated: bool = False) -> None:
         return
     binding, action = _BY_KEY[key]
     if binding.repeats or not repeated:
-        with session.showing_errors():
+        with session.messages.showing_errors():
             action(session)
 
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from gpu_tonemap.compute import Backend
-from gpu_tonemap.errors import printable
+from gpu_tonemap.errors import InputError, printable
+from gpu_tonemap.io import probe
 from gpu_tonemap.io.source import PathLike
 from gpu_tonemap.viewer.document import Document
 from gpu_tonemap.viewer.playlist import Playlist
@@ -34,7 +35,7 @@ class Library:
         self.frames_per_second = 24.0
         self._worker = worker
         self._job: Iterator[Document] | None = None
-        self._frames: list[Path] = []  # of the sequence that plays
+        self._frames: list[int] = []  # positions in the playlist, while they play
         self._signature: tuple[int, ...] | None = None
         self._next_frame = self._next_look = self._moment = 0.0
 
@@ -66,15 +67,23 @@ class Library:
 
     def step(self, count: int) -> None:
         if self.playlist:
+            self._frames = []
             self.playlist.refresh()
             self.go_to(self.playlist.position + count)
 
     def go_to(self, position: int) -> None:
         """Positions wrap around, so -1 is the last file."""
         if self.playlist:
-            self.playlist.current = self.playlist.files[position % len(self.playlist.files)]
+            self.playlist.position = position % len(self.playlist.files)
             self._frames = []
             self.reload()
+
+    def require_layer(self, layer: str) -> None:
+        """Like `choose_layer`, but it is an error if the current file lacks it."""
+        if self.playlist is None:
+            raise InputError(f"only a file has layers, so there is none named {layer!r}")
+        probe(self.playlist.current, layer=layer)
+        self.choose_layer(layer)
 
     def choose_layer(self, layer: str) -> None:
         self.layer = layer
@@ -107,19 +116,19 @@ class Library:
         now = time.monotonic()
         if not self.playlist or self.loading:
             return _WATCH_SECONDS
-        current = self.playlist.current
         if self.playing:
             if now < self._next_frame:
                 return self._next_frame - now
             if may_advance:
                 # A late frame delays the rest: none is dropped, and none is hurried to catch up.
                 self._next_frame = max(self._next_frame + 1 / self.frames_per_second, now)
-                self.playlist.current = self._frames[(self._frames.index(current) + 1) % len(self._frames)]
+                following = self._frames.index(self.playlist.position) + 1
+                self.playlist.position = self._frames[following % len(self._frames)]
                 self._moment += 1 / self.frames_per_second
                 self.reload(self._moment)
         elif now >= self._next_look:
             self._next_look = now + _WATCH_SECONDS
-            if _signature(current) not in (self._signature, None):
+            if _signature(self.playlist.current) not in (self._signature, None):
                 self.reload()
         return _WATCH_SECONDS
 
@@ -130,4 +139,4 @@ class Library:
         path = self.playlist and self.playlist.current
         if path and _signature(path) not in (self._signature, None):
             return  # it is being written, and will be read again
-        self.error = reason if not path or path.name in reason else f"{printable(path)}: {reason}"
+        self.error = reason if not path or printable(path.name) in reason else f"{printable(path)}: {reason}"

@@ -13,10 +13,12 @@ from gpu_tonemap.batch.smoothing import Timeline
 from gpu_tonemap.colour import LUMINANCE
 from gpu_tonemap.compute import Array, Backend, Pixels
 from gpu_tonemap.mappers.driver import Rendering, prepare
+from gpu_tonemap.mappers.registry import find
 from gpu_tonemap.primitives.lanes import load_pixels
 from gpu_tonemap.viewer import hdr_display, views
 from gpu_tonemap.viewer.camera import Region
 from gpu_tonemap.viewer.document import Document
+from gpu_tonemap.viewer.draft import Draft
 from gpu_tonemap.viewer.looks import Look
 from gpu_tonemap.viewer.response import Response, response
 from gpu_tonemap.viewer.worker import explain
@@ -32,6 +34,12 @@ class Pane(NamedTuple):
     warns: bool
     display: str  # the profile for the views of an LED panel
     moment: float | None  # the time in a sequence that is playing
+    may_be_draft: bool
+
+    @property
+    def fitting(self) -> tuple[object, ...]:
+        """What the fit depends on."""
+        return self.document, self.look, self.moment, self.may_be_draft
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +72,14 @@ class Painter:
 
     def __init__(self) -> None:
         self._tiles: dict[str, Tile] = {}
+        self._draft: Draft | None = None
         self._timelines: dict[str, tuple[Look, Timeline]] = {}
 
     def paint(self, panes: dict[str, Pane], one_by_one: bool) -> Iterator[dict[str, Tile]]:
         """The tiles together, or each as soon as it is ready."""
         document = next(iter(panes.values())).document
         self._tiles = {name: tile for name, tile in self._tiles.items() if tile.pane.document is document}
+        self._draft = self._draft if self._tiles else None
         ready = {}
         for name, pane in panes.items():
             known = self._tiles.get(name)
@@ -83,11 +93,11 @@ class Painter:
         start, document = time.perf_counter(), pane.document
         rendering = curve = None
         try:
-            if known and known.rendering and (known.pane.look, known.pane.moment) == (pane.look, pane.moment):
+            if known and known.rendering and known.pane.fitting == pane.fitting:
                 rendering, curve = known.rendering, known.response
             else:
                 rendering = self._fit(name, pane)
-                curve = response(document, rendering)
+                curve = response(document, rendering, find(pane.look.operator).kind == "global")
             pixels = document.scene.kept(
                 "viewer pixels", pane.region, lambda: document.pixels_of(pane.region)
             )
@@ -104,7 +114,10 @@ class Painter:
         fit = partial(prepare, operator=look.operator, parameters=document.arguments(look))
         if pane.moment is None:
             self._timelines.pop(name, None)
-            return fit(document.scene)
+            self._draft = (
+                (self._draft or Draft(document.scene, document.reduced)) if pane.may_be_draft else None
+            )
+            return fit(self._draft or document.scene)
         if name not in self._timelines or self._timelines[name][0] is not look:
             self._timelines[name] = look, Timeline()
         turn = self._timelines[name][1].turn(pane.moment)

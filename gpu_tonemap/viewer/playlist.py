@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from gpu_tonemap.errors import FileError, InputError, printable
 from gpu_tonemap.io.formats import READ_EXTENSIONS
 from gpu_tonemap.io.source import PathLike, as_path
 
+_CLOCK_SLACK = 10  # seconds: time stamps are coarse, and a file server has its own clock
 _FRAME_NUMBER = re.compile(r"\d+(?=\D*$)")
 
 
@@ -39,10 +41,15 @@ class Playlist:
         for path in self._given:
             if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises where it may not look)
                 raise FileError(f"{printable(path)}: no such file or folder")
+        self._listed_at = time.time()
         self.files = self._find()
         if not self.files:
             raise InputError(f"{printable(self._given[0])}: holds no images")
-        self.current = self._given[0] if self._given[0] in self.files else self.files[0]
+        self.position = self.files.index(self._given[0]) if self._given[0] in self.files else 0
+
+    @property
+    def current(self) -> Path:
+        return self.files[self.position]
 
     def _find(self) -> list[Path]:
         first = self._given[0]
@@ -56,21 +63,27 @@ class Playlist:
 
     def refresh(self) -> None:
         """Take in the files that were written since, as by a renderer."""
-        files = self._find()
-        if self.current not in files:
-            files.insert(min(self.position, len(files)), self.current)
-        self.files = files
+        if not any(self._may_have_changed(path if path.is_dir() else path.parent) for path in self._given):
+            return
+        self._listed_at = time.time()
+        current, files = self.current, self._find()
+        if current not in files:
+            files.insert(self.position, current)
+        self.files, self.position = files, files.index(current)
 
-    @property
-    def position(self) -> int:
-        return self.files.index(self.current)
+    def _may_have_changed(self, folder: Path) -> bool:
+        """Listing thousands of frames at every key press would stall the window."""
+        try:
+            return folder.stat().st_mtime > self._listed_at - _CLOCK_SLACK
+        except OSError:
+            return False
 
-    def sequence(self) -> list[Path]:
-        """The frames whose names differ from the current one's in the last number alone; else all files."""
+    def sequence(self) -> list[int]:
+        """The positions of the files whose names differ from the current one in the last number; else all."""
 
         def pattern(path: Path) -> tuple[Path, str, str]:
             return path.parent, _FRAME_NUMBER.sub("#", path.stem), path.suffix
 
         wanted = pattern(self.current)
-        frames = [path for path in self.files if pattern(path) == wanted]
-        return frames if len(frames) > 1 else self.files
+        frames = [position for position, path in enumerate(self.files) if pattern(path) == wanted]
+        return frames if len(frames) > 1 else list(range(len(self.files)))

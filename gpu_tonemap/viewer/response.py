@@ -25,10 +25,10 @@ class Response(NamedTuple):
     spread: np.ndarray
 
 
-def response(document: Document, rendering: Rendering) -> Response:
+def response(document: Document, rendering: Rendering, is_global: bool) -> Response:
     backend, scene = document.scene.backend, document.scene
     low, high = document.histogram.edges[[0, -1]]
-    if rendering.fit.curve is not None:
+    if is_global:
         stops = np.linspace(low, high, _POINTS)
         ramp = np.repeat(np.exp2(stops).astype(np.float32)[None, :, None], 3, axis=2)
         codes = _codes(backend, rendering, document.pixels.reduced_to(backend.upload(ramp)))

@@ -1,23 +1,21 @@
 """The viewer's state and all that can be done to it. Nothing here needs a window."""
 
 import math
-import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from pathlib import Path
 from queue import SimpleQueue
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from gpu_tonemap.compute import Backend
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.display.profile import BUILT_IN
-from gpu_tonemap.errors import Error, printable
 from gpu_tonemap.mappers.interval import calibration_for
 from gpu_tonemap.presets import load_preset
 from gpu_tonemap.viewer import hdr_display, views
 from gpu_tonemap.viewer.camera import Camera, Point, Rect, Size, grid_cells
 from gpu_tonemap.viewer.library import Library
 from gpu_tonemap.viewer.looks import PICTURE, Look, Side
+from gpu_tonemap.viewer.messages import Messages
 from gpu_tonemap.viewer.painter import Painter, Pane, Reading, Tile, read_pixel
 from gpu_tonemap.viewer.worker import Worker
 
@@ -25,13 +23,6 @@ if TYPE_CHECKING:
     from gpu_tonemap.viewer.files import Prompt
 
 SIDES = ("left side", "right side")  # the names of their tiles; those of the grid are named by operator
-_NOTICE_SECONDS = 5
-
-
-class Notice(NamedTuple):
-    text: str
-    is_error: bool
-    until: float
 
 
 class Session:
@@ -45,6 +36,7 @@ class Session:
         self.divider = 0.5  # share of the canvas's width
         self.grid = False
         self.warns = False
+        self.holds_slider = False
         self.display = BUILT_IN[0]
         self.shows_panel = True
         self.shows_help = False
@@ -55,7 +47,7 @@ class Session:
         self.cursor: Point | None = None
         self.prompt: Prompt | None = None
         self.clipboard: str | None = None  # text that the window is to copy
-        self.notice: Notice | None = None
+        self.messages = Messages()
         self.tiles: dict[str, Tile] = {}
         self.reading: Reading | None = None
         self.wake: Callable[[], None] = lambda: None  # called from other threads when there is news
@@ -82,13 +74,14 @@ class Session:
         news = not self._inbox.empty()
         while not self._inbox.empty():
             self._inbox.get()()
-        if self.notice and time.monotonic() > self.notice.until:
-            self.notice, news = None, True
+        news |= self.messages.expire()
         if self.library.document and self.library.document.size != self._size:
             self._size, self.camera = self.library.document.size, Camera()
         if (wanted := self._panes()) != self._wanted:
             self._wanted = wanted
-            self._painting.submit(self._painter.paint(wanted, self.grid), self._receive, self.complain)
+            self._painting.submit(
+                self._painter.paint(wanted, self.grid), self._receive, self.messages.complain
+            )
         self._probe()
         return news, self.library.update(may_advance=not self._painting.behind)
 
@@ -100,12 +93,10 @@ class Session:
         """Stop the threads once the exports have finished. Returns the error of one that failed unseen."""
         for worker in self._workers:
             worker.close()
-        self.notice = None
-        errors = []
+        self.messages.clear()
         while not self._inbox.empty():
             self._inbox.get()()
-            errors += [self.notice.text] if self.notice and self.notice.is_error else []
-        return errors[0] if errors else None
+        return self.messages.text("error")
 
     def _panes(self) -> dict[str, Pane]:
         document = self.library.document
@@ -115,10 +106,18 @@ class Session:
         if self.grid:
             region = Camera().visible(next(iter(self.cells().values())), document.size)
             looks = self.side.looks.items()
-            return {name: Pane(document, look, region, PICTURE, *shared) for name, look in looks}
+            return {
+                name: Pane(document, look, region, PICTURE, *shared, self.holds_slider)
+                for name, look in looks
+            }
         region = self.camera.visible(self.canvas, document.size)
-        shown = {SIDES[i]: self.sides[i] for i in self.shown_sides}
-        return {name: Pane(document, side.look, region, side.view, *shared) for name, side in shown.items()}
+        return {
+            SIDES[i]: Pane(
+                document, side.look, region, side.view, *shared, self.holds_slider and i == self.active
+            )
+            for i, side in enumerate(self.sides)
+            if i in self.shown_sides
+        }
 
     def _receive(self, tiles: dict[str, Tile]) -> None:
         # A tile that is out of sight would keep its whole image in memory.
@@ -130,7 +129,7 @@ class Session:
             pixel = self.camera.pixel_at(self.canvas, tile.pane.document.size, self.cursor)
             wanted = pixel and (tile, *pixel)
         if wanted and wanted != self._probed:
-            self._probing.submit(read_pixel(*wanted), self._take_reading, self.complain)
+            self._probing.submit(read_pixel(*wanted), self._take_reading, self.messages.complain)
         self._probed = wanted
         if not wanted:
             self.reading = None
@@ -140,38 +139,25 @@ class Session:
 
     def write(self, job: Iterator[str]) -> None:
         """Run a job that writes a file, and show what it yields."""
-        self._writing.submit(job, self.tell, self.complain)
+        self._writing.submit(job, self.messages.tell, self.messages.complain)
 
-    # Messages
-
-    def tell(self, text: str) -> None:
-        self.notice = Notice(printable(text), False, time.monotonic() + _NOTICE_SECONDS)
-
-    def complain(self, text: str) -> None:
-        """Stays until it is dismissed."""
-        self.notice = Notice(printable(text), True, float("inf"))
-
-    @contextmanager
-    def showing_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except Error as error:
-            self.complain(str(error))
+    # Dialogs and files
 
     def dismiss(self) -> None:
         """Close whatever lies on top."""
         if self.prompt or self.shows_help:
             self.prompt, self.shows_help = None, False
-        elif self.notice or self.library.error:
-            self.notice = self.library.error = None
+        elif self.messages.shown or self.library.error:
+            self.messages.clear()
+            self.library.error = None
         else:
             self.grid = False
 
     def drop(self, paths: list[str]) -> None:
         """Open images and folders, and load a preset."""
         presets = [path for path in paths if Path(path).suffix.lower() == ".toml"]
-        with self.showing_errors():
-            self.notice = None
+        with self.messages.showing_errors():
+            self.messages.clear()
             if images := [path for path in paths if path not in presets]:
                 self.library.open(images)
             if presets:
@@ -304,7 +290,8 @@ class Session:
 
     def zoom_to(self, zoom: float) -> None:
         """About the cursor, if that is on the canvas."""
-        self.camera = self.camera.zoomed(self.canvas, self.size, zoom, self.cursor or self.canvas.middle)
+        about = (self.cursor[0] + 0.5, self.cursor[1] + 0.5) if self.cursor else self.canvas.middle
+        self.camera = self.camera.zoomed(self.canvas, self.size, zoom, about)
 
     def fit(self) -> None:
         self.camera = Camera()

@@ -119,6 +119,12 @@ def test_a_layer_stays_chosen_where_a_file_has_it(start, tmp_path):
     assert name_after(session, "Down") == "c.exr" and session.library.document.layer == "light"
 
 
+def test_the_command_refuses_a_layer_that_is_not_there(capsys):
+    write_layers("a.exr")
+    assert main(["view", "a.exr", "--layer", "lihgt"]) == 1
+    assert "did you mean 'light'" in capsys.readouterr().err
+
+
 def test_dropping_images_presets_and_rubbish(start, tmp_path):
     write_frames(tmp_path, "a.pfm")
     save_preset("look.TOML", "meylan", {"kappa": 1})
@@ -127,10 +133,13 @@ def test_dropping_images_presets_and_rubbish(start, tmp_path):
     assert np.array_equal(shown(session), gt.tonemap(picture(), "meylan", kappa=1))
     Path("bad.toml").write_text('version = 1\noperator = "drago"\n[parameters]\nbais = 1')
     session.drop(["bad.toml"])
-    assert "'bais'" in session.notice.text and session.look.operator == "meylan"
+    assert "'bais'" in session.messages.text("error") and session.look.operator == "meylan"
     Path("nothing").mkdir()
     session.drop(["nothing"])
-    assert "holds no images" in session.notice.text and settle(session).library.document.name == "a.pfm"
+    assert (
+        "holds no images" in session.messages.text("error")
+        and settle(session).library.document.name == "a.pfm"
+    )
 
 
 @pytest.mark.parametrize(

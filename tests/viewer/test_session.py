@@ -7,7 +7,8 @@ import gpu_tonemap as gt
 from gpu_tonemap.colour import LUMINANCE, srgb_encode
 from gpu_tonemap.display import find_highlights
 from gpu_tonemap.mappers import meylan
-from gpu_tonemap.viewer import hdr_display, painter, views
+from gpu_tonemap.primitives import thumbnail
+from gpu_tonemap.viewer import hdr_display, messages, painter, views
 from gpu_tonemap.viewer.camera import Camera
 from gpu_tonemap.viewer.keys import press
 from gpu_tonemap.viewer.session import SIDES
@@ -91,6 +92,25 @@ def test_only_the_steps_that_a_change_affects_are_repeated(start, monkeypatch):
     work(session.toggle_split)
     assert work(session.side.set, "kappa", 2) == (0, 1, 0)
     assert work(session.move_divider, 10) == (0, 0, 0)
+
+
+def test_a_held_slider_never_reads_a_large_image_and_its_release_gives_the_export(start, monkeypatch):
+    image = picture(160, 200).repeat(10, axis=0).repeat(10, axis=1)
+    session = start(image, "meylan")
+    press(session, "1")
+    settle(session)
+    passes = counted(monkeypatch, thumbnail, "thumbnail")
+    session.holds_slider = True
+    session.side.set("mask_size", 150)
+    draft = shown(session)
+    assert not passes
+    session.holds_slider = False
+    exact = shown(session)
+    assert len(passes) == 1
+    assert np.array_equal(
+        exact, gt.tonemap(image, "meylan", mask_size=150, backend="native")[776:824, 968:1032]
+    )
+    assert np.abs(draft.astype(int) - exact).max() <= 2
 
 
 def test_the_session_goes_on_while_the_engine_works_and_the_newest_request_wins(start, monkeypatch):
@@ -249,15 +269,15 @@ def test_the_signals_of_an_led_panel_lie_where_the_image_does(start):
         assert np.argwhere(light >= 0.98 * light.max()).mean(axis=0) == pytest.approx((80, 940), abs=25)
 
 
-def test_a_notice_goes_by_itself_and_an_error_stays(start):
+def test_news_goes_by_itself_and_an_error_stays(start, monkeypatch):
+    monkeypatch.setitem(messages._SECONDS, "news", 0)
     session = start(picture())
-    session.tell("done")
-    session.notice = session.notice._replace(until=0)
-    run_until(session, lambda: session.notice is None)
-    session.complain("bad\x1b")
-    assert settle(session).notice.text == "bad\\x1b"
+    session.messages.complain("bad\x1b")
+    session.messages.tell("done")
+    run_until(session, lambda: session.messages.text("news") is None)
+    assert session.messages.text("error") == "bad\\x1b"
     press(session, "Escape")
-    assert session.notice is None
+    assert not session.messages.shown
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from gpu_tonemap.viewer.session import Session
 if TYPE_CHECKING:
     from gpu_tonemap.viewer.ui.window import Window
 
-_LEAST_SIZE = 640, 400
+_LEAST_SIZE = 800, 480
 
 
 @contextmanager

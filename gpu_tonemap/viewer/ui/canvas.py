@@ -28,7 +28,7 @@ class Canvas:
     def draw(self) -> None:
         session = self._session
         imgui.push_style_var(imgui.StyleVar.WINDOW_PADDING, (0, 0))
-        with theme.area("canvas", session.canvas, imgui.WindowFlags.NO_BACKGROUND):
+        with theme.area("canvas", session.canvas):
             imgui.pop_style_var()
             self._follow_mouse()
             if session.library.document is None:

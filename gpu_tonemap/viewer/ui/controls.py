@@ -29,6 +29,8 @@ def control(session: Session, parameter: Parameter) -> None:
     imgui.set_next_item_width(-1)
     changed, value = _widget(session, parameter, look.value(name))
     imgui.end_group()
+    if imgui.is_item_active() and imgui.is_mouse_down(imgui.MouseButton.LEFT):
+        session.holds_slider = True
     theme.hint(f"{name}{f' ({parameter.unit})' if parameter.unit else ''}: {parameter.help}")
     if imgui.is_item_clicked(imgui.MouseButton.RIGHT):
         changed, value = True, parameter.default

@@ -24,7 +24,7 @@ class Dialogs:
 
     def draw(self, screen: Rect) -> None:
         session = self._session
-        _message(session)
+        _messages(session)
         if session.shows_help:
             _help(session, screen)
         if session.prompt:
@@ -91,7 +91,9 @@ def _floating(
     imgui.push_style_var(imgui.StyleVar.WINDOW_ROUNDING, theme.pixels(6))
     imgui.push_style_var(imgui.StyleVar.WINDOW_BORDER_SIZE, 1)
     with theme.coloured(imgui.Col.WINDOW_BG, colour):
-        imgui.begin(name, flags=_FLOATING | (_Flags.NO_FOCUS_ON_APPEARING if name == "message" else 0))
+        imgui.begin(
+            name, flags=_FLOATING | (_Flags.NO_FOCUS_ON_APPEARING if name.startswith("message") else 0)
+        )
     imgui.pop_style_var(2)
     try:
         yield
@@ -99,22 +101,29 @@ def _floating(
         imgui.end()
 
 
-def _message(session: Session) -> None:
-    notice, canvas = session.notice, session.canvas
-    text = notice.text if notice else session.library.error
-    if text is None:
-        return
-    pad_x, pad_y = imgui.get_style().window_padding
-    room = max(0.85 * canvas.width - 2 * pad_x, 1)
-    width, height = imgui.calc_text_size(text, wrap_width=room)
-    anchor = canvas.middle[0], canvas.bottom - theme.pixels(14)
-    colour = theme.CONTROL if notice and not notice.is_error else theme.ERROR_DARK
-    with _floating("message", anchor, (0.5, 1), (width + 2 * pad_x + 2, height + 2 * pad_y + 1), colour):
-        imgui.push_text_wrap_pos(pad_x + room)
-        imgui.text(text)
-        imgui.pop_text_wrap_pos()
-        if imgui.is_item_clicked():
-            session.dismiss()
+def _messages(session: Session) -> None:
+    """Stacked at the foot of the canvas."""
+    canvas, (pad_x, pad_y) = session.canvas, imgui.get_style().window_padding
+    room, bottom = max(0.85 * canvas.width - 2 * pad_x, 1), canvas.bottom - float(theme.pixels(14))
+    for number, (text, colour) in enumerate(
+        (
+            (session.library.error, theme.ERROR_DARK),
+            (session.messages.text("error"), theme.ERROR_DARK),
+            (session.messages.text("warning"), theme.ACCENT_DARK),
+            (session.messages.text("news"), theme.CONTROL),
+        )
+    ):
+        if text is None:
+            continue
+        width, height = imgui.calc_text_size(text, wrap_width=room)
+        size = width + 2 * pad_x + 2, height + 2 * pad_y + 1
+        with _floating(f"message {number}", (canvas.middle[0], bottom), (0.5, 1), size, colour):
+            imgui.push_text_wrap_pos(pad_x + room)
+            imgui.text(text)
+            imgui.pop_text_wrap_pos()
+            if imgui.is_item_clicked():
+                session.dismiss()
+        bottom -= size[1] + theme.pixels(6)
 
 
 def _help(session: Session, screen: Rect) -> None:
@@ -123,7 +132,7 @@ def _help(session: Session, screen: Rect) -> None:
     titles = list(sections)
     columns = titles[:2], titles[2:]
     lines = max(sum(len(sections[title]) + 1.5 for title in column) for column in columns)
-    height = lines * imgui.get_text_line_height_with_spacing() + imgui.get_frame_height() + theme.pixels(28)
+    height = lines * imgui.get_text_line_height_with_spacing() + imgui.get_frame_height() + theme.pixels(14)
     size = min(theme.pixels(880), screen.width), min(height, screen.height)
     with _floating("help", screen.middle, (0.5, 0.5), size):
         if imgui.begin_table("help", len(columns)):

@@ -39,7 +39,6 @@ class Events(GlfwRenderer):
         self.frames_owed = _SETTLING_FRAMES
         glfw.set_drop_callback(handle, self._dropped)
         glfw.set_cursor_enter_callback(handle, self._entered)
-        glfw.set_window_refresh_callback(handle, self.redraw)
         glfw.set_framebuffer_size_callback(handle, self.redraw)
         glfw.set_window_content_scale_callback(handle, self.redraw)
 

@@ -88,20 +88,25 @@ def _operator(session: Session) -> None:
             theme.hint(keys.hint("Shift+X"))
             imgui.same_line()
         imgui.new_line()
-    imgui.set_next_item_width(-theme.pixels(66))
-    if imgui.begin_combo("##operator", session.side.operator, imgui.ComboFlags.HEIGHT_LARGEST):
-        column = imgui.get_content_region_avail()[0] - theme.pixels(36)
-        for name, operator in operators().items():
-            if imgui.selectable(name, name == session.side.operator)[0]:
-                session.side.operator = name
-            theme.hint(operator.summary)
-            imgui.same_line(column)
-            imgui.text_disabled(operator.kind)
+    if theme.drop_down("operator", session.side.operator, -theme.pixels(66)):
+        _operator_list(session)
         imgui.end_combo()
     else:
         theme.hint(find(session.side.operator).summary)
     imgui.same_line()
     theme.key_button(session, "Reset", "R", width=-1)
+
+
+def _operator_list(session: Session) -> None:
+    size = theme.pixels(theme.PANEL_WIDTH / 2 - 20), 0
+    for kind in ("local", "global"):
+        _heading(kind)
+        for number, operator in enumerate(entry for entry in operators().values() if entry.kind == kind):
+            if number % 2:
+                imgui.same_line()
+            if imgui.selectable(operator.name, operator.name == session.side.operator, size=size)[0]:
+                session.side.operator = operator.name
+            theme.hint(operator.summary)
 
 
 def _parameters(session: Session) -> None:

@@ -39,7 +39,7 @@ _COLOURS = {
     "TEXT_SELECTED_BG": ACCENT_DARK,
     "CHECK_MARK NAV_CURSOR": ACCENT,
 }
-_SIZES = {
+_SIZES: dict[str, int | tuple[int, int]] = {
     "window_padding": (10, 8),
     "frame_padding": (7, 3),
     "item_spacing": (6, 4),
@@ -54,6 +54,7 @@ _SIZES = {
 }
 _FIXED = (
     imgui.WindowFlags.NO_DECORATION
+    | imgui.WindowFlags.NO_BACKGROUND
     | imgui.WindowFlags.NO_MOVE
     | imgui.WindowFlags.NO_SCROLL_WITH_MOUSE
     | imgui.WindowFlags.NO_BRING_TO_FRONT_ON_FOCUS
@@ -112,10 +113,10 @@ def mouse() -> Point:
 
 
 @contextmanager
-def area(name: str, place: Rect, flags: imgui.WindowFlags = imgui.WindowFlags.NONE) -> Iterator[None]:
+def area(name: str, place: Rect) -> Iterator[None]:
     imgui.set_next_window_pos(place[:2])
     imgui.set_next_window_size(place[2:])
-    imgui.begin(name, flags=_FIXED | flags)
+    imgui.begin(name, flags=_FIXED)
     try:
         yield
     finally:
@@ -183,11 +184,19 @@ def shares(count: int) -> float:
     return (imgui.get_content_region_avail()[0] - (count - 1) * imgui.get_style().item_spacing[0]) / count
 
 
+def drop_down(name: str, current: str, width: float) -> bool:
+    """Whether the list is open; then fill it, and call `imgui.end_combo`."""
+    imgui.set_next_item_width(width)
+    is_open = imgui.begin_combo(f"##{name}", printable(current), imgui.ComboFlags.HEIGHT_LARGEST)
+    if is_open and imgui.is_key_pressed(imgui.Key.KEY_ESCAPE):
+        imgui.close_current_popup()
+    return is_open
+
+
 def choose(name: str, current: str, choices: list[str] | tuple[str, ...], width: float = -1) -> str | None:
     """A drop-down list; returns what was picked in this frame."""
     picked = None
-    imgui.set_next_item_width(width)
-    if imgui.begin_combo(f"##{name}", printable(current), imgui.ComboFlags.HEIGHT_LARGE):
+    if drop_down(name, current, width):
         for number, choice in enumerate(choices):
             if imgui.selectable(f"{printable(choice)}##{number}", choice == current)[0]:
                 picked = choice

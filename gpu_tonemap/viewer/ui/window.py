@@ -36,6 +36,8 @@ class Window:
         self._open = True
         self._closing = threading.Lock()
         session.wake = self._wake
+        # Windows and macOS hold up the loop while the window is resized, and call only this.
+        glfw.set_window_refresh_callback(handle, self._present)
 
     def _wake(self) -> None:
         with self._closing:
@@ -53,19 +55,24 @@ class Window:
         session = self.session
         with warnings.catch_warnings():
             warnings.simplefilter("always", LossWarning)
-            warnings.showwarning = lambda text, *_, **__: session.post(partial(session.complain, str(text)))
+            warnings.showwarning = lambda text, *_, **__: session.post(partial(session.messages.warn, text))
             while not (session.closing or glfw.window_should_close(self.handle)):
                 self.step()
 
     def step(self) -> bool:
         """Wait for an event, a result or the next thing that is due. Returns whether a frame was drawn."""
-        if self.events.frames_owed or self._sleep <= 0:
-            glfw.poll_events()
-        else:
-            glfw.wait_events_timeout(self._sleep)
+        try:
+            if self.events.frames_owed or self._sleep <= 0:
+                glfw.poll_events()
+            else:
+                glfw.wait_events_timeout(self._sleep)
+        except UnicodeDecodeError:  # from the glfw package's handling of a drop
+            self.session.messages.complain("a dropped file's name is not UTF-8; use Open for it")
+            self.events.redraw()
         news, self._sleep = self.session.update()
-        if not (news or self.events.frames_owed):
-            return False
+        return bool(news or self.events.frames_owed) and self._present()
+
+    def _present(self, *_: object) -> bool:
         if 0 in glfw.get_framebuffer_size(self.handle):  # minimised
             self.events.frames_owed = 0
             return False
@@ -80,14 +87,14 @@ class Window:
             theme.rescale(scale)
         self.events.new_frame()
         imgui.new_frame()
-        self._lay_out(Rect(0, 0, *glfw.get_framebuffer_size(self.handle)))
+        screen = Rect(0, 0, *glfw.get_framebuffer_size(self.handle))
+        self._lay_out(screen)
         imgui.render()
         # What the widgets changed goes to the engine now, to be worked on while this frame is drawn.
         news, self._sleep = session.update()
         if news:
             self.events.frames_owed += 1
-        GL.glClearColor(*theme.CANVAS, 1)
-        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+        _clear(screen, session.canvas)
         self.events.render(imgui.get_draw_data())
 
         if session.clipboard is not None:
@@ -101,7 +108,7 @@ class Window:
     def _lay_out(self, screen: Rect) -> None:
         session = self.session
         session.line_height = round(imgui.get_frame_height())
-        session.canvas = screen
+        session.canvas, session.holds_slider = screen, False
         imgui.begin_disabled(session.prompt is not None)
         if session.shows_panel:
             left = min(theme.pixels(theme.PANEL_WIDTH), screen.width // 2)
@@ -116,3 +123,13 @@ class Window:
         imgui.end_disabled()
         self._dialogs.draw(screen)
         theme.forget_hint()
+
+
+def _clear(screen: Rect, canvas: Rect) -> None:
+    """The backgrounds. Software OpenGL clears many times faster than it draws."""
+    GL.glEnable(GL.GL_SCISSOR_TEST)
+    for place, colour in ((screen, theme.PANEL), (canvas, theme.CANVAS)):
+        GL.glScissor(place.x, screen.height - place.bottom, place.width, place.height)
+        GL.glClearColor(*colour, 1)
+        GL.glClear(GL.GL_COLOR_BUFFER_BIT)
+    GL.glDisable(GL.GL_SCISSOR_TEST)
