@@ -68,7 +68,7 @@ class Textures:
                 self._buffer.close()
 
 
-def _unpack(shape: tuple[int, ...], source: np.ndarray | ctypes.c_void_p, reuse: bool) -> None:
+def _unpack(shape: tuple[int, ...], source: Any, reuse: bool) -> None:
     """`source` is an array, or an offset into the bound pixel buffer."""
     height, width, channels = shape
     layout, stored = (GL.GL_RGBA, GL.GL_RGBA8) if channels == 4 else (GL.GL_RGB, GL.GL_RGB8)
