@@ -50,11 +50,16 @@ def run(tasks: list[Task], recipe: Recipe, scheduler: Any) -> Iterator[FileResul
         yield from _spread(client, iter(pending), recipe)
 
 
+class _Client(distributed.Client):
+    def __del__(self) -> None:
+        """One that failed to connect would wait a minute here. `run` closes those that did."""
+
+
 def _connect(address: object) -> Any:
     if not isinstance(address, str) or not address:  # Dask would start a cluster of its own
         raise InputError(f"scheduler must be an address or a Dask client, not {address!r}")
     try:
-        return distributed.Client(address, set_as_default=False)
+        return _Client(address, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise UnavailableError(f"no Dask scheduler at {printable(address)}: {printable(error)}") from None
 

@@ -1,5 +1,7 @@
 """Which file becomes which. Whatever can be known to go wrong is refused here, before any work."""
 
+# ruff: noqa: PTH100, PTH110, PTH112, PTH113, PTH207 (Path's own tests raise where a name is too long or barred)
+
 import os
 import re
 import sys
@@ -39,16 +41,17 @@ def is_video(path: PathLike) -> bool:
     return suffix(path) in VIDEO_READ
 
 
-def natural_key(path: str) -> list[tuple[list[str | int], str]]:
+def natural_key(path: str) -> str:
     """A sort key that puts frame 2 before frame 10, and keeps the files of a folder together."""
 
-    def words(name: str) -> list[str | int]:
-        return [
-            int(word) if odd % 2 else word.casefold() for odd, word in enumerate(re.split(r"(\d+)", name))
-        ]
+    def by_length(digits: re.Match[str]) -> str:
+        number = digits[0].lstrip("0")
+        return f"\1{chr(len(number) + 1)}{number}"
 
-    *folders, name = Path(path).parts
-    return [*((words(folder), folder) for folder in folders), ([], ""), (words(name), name)]
+    *folders, name = (
+        f"{re.sub('[0-9]+', by_length, part.casefold())}\0{part}" for part in Path(path).parts or [""]
+    )
+    return "".join(f"\1{folder}\0" for folder in folders) + f"\0{name}"
 
 
 def plan(
@@ -77,11 +80,11 @@ def plan(
     output = os.fspath(output)
     found = list(dict.fromkeys(entry for path in given for entry in _expand(os.fspath(path), output)))
 
-    lone_file = len(given) == 1 and Path(given[0]).is_file()
+    lone_file = len(given) == 1 and os.path.isfile(given[0])
     if _names_a_file(output, lone_file):
         tasks = _to_one_file([entry.path for entry in found], output, extension)
     else:
-        if Path(output).exists() and not Path(output).is_dir():
+        if os.path.exists(output) and not os.path.isdir(output):
             raise FileError(f"{printable(output)}: is not a folder")
         tasks = [_to_folder(entry, output, extension, default_extension) for entry in found]
         tasks = _without_clashes(tasks, resume)
@@ -89,11 +92,11 @@ def plan(
         tasks.sort(key=lambda task: natural_key(task.source))
     sources = [*(task.source for task in tasks), *other_inputs]
     check_outputs(dict.fromkeys(task.target for task in tasks), sources, force or resume)
-    return [task._replace(done=Path(task.target).exists()) for task in tasks] if resume else tasks
+    return [task._replace(done=os.path.exists(task.target)) for task in tasks] if resume else tasks
 
 
 def _names_a_file(output: str, lone_file: bool) -> bool:
-    if output.endswith(("/", os.sep)) or Path(output).is_dir():
+    if output.endswith(("/", os.sep)) or os.path.isdir(output):
         return False
     if suffix(output) in _OUTPUTS:
         return True
@@ -127,7 +130,7 @@ def _to_folder(entry: _Found, folder: str, extension: str | None, default: str) 
 
 
 def _identity(path: str) -> str:
-    full = os.path.normcase(os.path.abspath(path))  # noqa: PTH100 (resolving would ask the disk)
+    full = os.path.normcase(os.path.abspath(path))
     return full.casefold() if sys.platform == "darwin" else full
 
 
@@ -155,17 +158,23 @@ def _same_file(one: str | Path, other: str | Path) -> bool:
         return False
 
 
+def _real(path: PathLike) -> Path:
+    return Path(os.path.realpath(path))
+
+
 def _expand(given: str, output: str) -> list[_Found]:
     """The files that one argument stands for. A name that exists is never taken for a pattern."""
     path = Path(given)
-    if os.path.isdir(given):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
+    if os.path.isdir(given):
         base, files = path, list(_walk(path, output))
         if not files:
             raise InputError(f"{printable(given)}: this folder holds no images")
     elif os.path.lexists(given) or not _WILDCARD.search(given):
         return [_Found(given, path.name)]
     else:
-        base = next(parent for parent in path.parents if parent.is_dir() or not _WILDCARD.search(str(parent)))
+        base = next(
+            parent for parent in path.parents if os.path.isdir(parent) or not _WILDCARD.search(str(parent))
+        )
         files = list(dict.fromkeys(_matches(base, path.relative_to(base), output)))
         if not files:
             raise InputError(f"{printable(given)}: no such file, and no image matches it as a pattern")
@@ -176,14 +185,14 @@ def _matches(base: Path, pattern: Path, output: str) -> Iterator[str]:
     import glob
 
     spells_extension = pattern.suffix and not _WILDCARD.search(pattern.suffix)
-    outputs = Path(output).resolve()
-    spares_outputs = outputs.is_dir() and not base.resolve().is_relative_to(outputs)
+    outputs = _real(output)
+    spares_outputs = os.path.isdir(outputs) and not _real(base).is_relative_to(outputs)
     # Path.glob would match hidden files.
-    for match in glob.iglob(str(pattern), root_dir=base, recursive=True):  # noqa: PTH207
+    for match in glob.iglob(str(pattern), root_dir=base, recursive=True):
         path = base / match
-        if spares_outputs and path.resolve().is_relative_to(outputs):
+        if spares_outputs and _real(path).is_relative_to(outputs):
             continue
-        if path.is_dir():
+        if os.path.isdir(path):
             yield from _walk(path, output)
         elif spells_extension or suffix(path) in READ_EXTENSIONS or is_video(path):
             yield str(path)
@@ -191,7 +200,7 @@ def _matches(base: Path, pattern: Path, output: str) -> Iterator[str]:
 
 def _walk(folder: Path, output: str, above: Collection[Path] = ()) -> Iterator[str]:
     """The images below `folder`, except hidden ones and those in the output folder. Links are followed."""
-    if (real := folder.resolve()) in above:
+    if (real := _real(folder)) in above:
         return
     try:
         entries = list(os.scandir(folder))
@@ -201,7 +210,7 @@ def _walk(folder: Path, output: str, above: Collection[Path] = ()) -> Iterator[s
         if entry.name.startswith("."):
             continue
         path = folder / entry.name
-        if path.is_dir():
+        if os.path.isdir(path):
             if not _same_file(path, output):
                 yield from _walk(path, output, (*above, real))
         elif suffix(path) in READ_EXTENSIONS:

@@ -86,6 +86,7 @@ def test_a_scheduler_that_is_not_there_is_one_line(make, command):
         code, said = command(*make("a.exr"), "-o", "out", "--scheduler", address)
     assert (code, said.count("\n")) == (1, 1)
     assert f"no Dask scheduler at {address}" in said
+    assert "missing port" in command("a.exr", "-o", "out", "--scheduler", "127.0.0.1")[1]
 
 
 def test_workers_on_one_machine_take_one_gpu_each(emulator, monkeypatch, tmp_path):

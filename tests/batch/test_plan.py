@@ -103,6 +103,7 @@ def test_what_the_output_is_taken_for():
         ("in", "plain", {}, "plain: is not a folder"),
         ("empty", "out", {}, "empty: this folder holds no images"),
         ("*.tif", "out", {}, "no image matches"),
+        ("x" * 300, "y" * 300, {}, "name too long"),
         ("", "out", {}, "a path is empty"),
         ("a.exr", "", {}, "a path is empty"),
         ([1], "out", {}, "expected a path"),
