@@ -15,7 +15,7 @@ import numpy as np
 
 from gpu_tonemap.batch.change import Glance, is_cut
 from gpu_tonemap.batch.holding import CELLS, Hold
-from gpu_tonemap.compute import Backend, Pixels, on_device
+from gpu_tonemap.compute import Backend, Pixels
 from gpu_tonemap.mappers.scene import Histogram, Scene
 from gpu_tonemap.primitives.lanes import luminance
 from gpu_tonemap.primitives.measure import Moments, Quantity
@@ -107,15 +107,13 @@ class SteadyScene(Scene):
         self.memory.tracks[key] = _Track(smooth, tuple(spans))
         return _like(value, smooth)
 
-    def held(self, name: str, planes: Any) -> Any:
+    def held(self, name: str, planes: np.ndarray) -> np.ndarray:
         if self._is_moving or not self._smoothing:
             return planes
         if self.memory.hold is None:
             light = luminance(self._instant.thumbnail(CELLS).colour)
             before = self._before.hold if self._before else None
             self.memory.hold = Hold.after(before, light, self.memory.time, self._smoothing)
-        if on_device(planes):
-            return self.backend.upload(self.memory.hold.blend(name, self.backend.download(planes)))
         return self.memory.hold.blend(name, planes)
 
     def adapted(self, name: str, target: T, follow: Callable[[T, T, float], T]) -> T:

@@ -56,6 +56,23 @@ def _pyramid(scene: Scene, resolution: int) -> _Pyramid:
     return _Pyramid(middle, stops, magnitudes, np.array(averages))
 
 
+def _held(scene: Scene, result: np.ndarray, pyramid: _Pyramid) -> np.ndarray:
+    """Poisson's equation spreads a spot everywhere. Only the coarse gain is held, since detail would ghost."""
+    rows, columns = (
+        np.arange(cells) * side // cells
+        for cells, side in zip(scene.grid(_COARSEST), result.shape, strict=True)
+    )
+    sums = np.add.reduceat(np.add.reduceat(result - pyramid.stops, columns, axis=1), rows)
+    areas = np.outer(np.diff(rows, append=result.shape[0]), np.diff(columns, append=result.shape[1]))
+    gains = (sums / areas - pyramid.middle).astype(np.float32)
+    change = scene.held("gains", gains) - gains
+    if not change.any():
+        return result
+    return result + scene.backend.download(
+        resample(scene.backend, scene.backend.upload(change), result.shape)
+    )
+
+
 @register(
     "local",
     "Fattal, Lischinski and Werman, Gradient Domain High Dynamic Range Compression (2002)",
@@ -96,6 +113,7 @@ def fattal(
             factors = resample(backend, factors, magnitude.shape)
             attenuate(backend, magnitude, noise, gradient, beta - 1, factors)
         result = backend.download(solve_poisson(backend, scaled_divergence(backend, pyramid.stops, factors)))
+        result = _held(scene, result, pyramid)
         offsets = result - backend.download(factors) * pyramid.stops
         return Compression(factors, backend.upload(offsets), pyramid.middle, _DARKEST)
 

@@ -53,7 +53,7 @@ def kwon(
     encoded it is far too dark, so it is linear light here.
     """
     sigmas = [sigma, sigma_fine, sigma_coarse] if multiscale else [sigma]
-    adaptation = 100 * surrounds(scene, "v", white_percentile, sigmas)[:, 0]
+    adaptation = 100 * scene.held("surrounds", surrounds(scene, "v", white_percentile, sigmas)[:, 0])
     least, most, gamma = brightness_function(adaptation)
     curves = Stack(scene.backend.contiguous(np.concatenate([least, 1 / (most - least), gamma])))
     fit = Brightness(curves, signal_of(scene, "v", white_percentile).inverse_white)

@@ -76,6 +76,7 @@ def retinex_fit(
     scene: Scene, signal: Signal, illumination: np.ndarray, clip: float, restoration: float = 0
 ) -> Fit:
     """The fit that shows the log ratio of the signal to `illumination`, which is log2 too, as code values."""
+    illumination = scene.held("illumination", illumination)
     fit = Reflectance(signal, Stack(scene.backend.contiguous(illumination)), restoration)
     ratios = log_ratios(scene.backend, scene.sample.pixels, fit)
     black, scale = stretch(scene, ratios, clip, 100 - clip, _LEAST_STOPS)

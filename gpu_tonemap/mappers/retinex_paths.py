@@ -32,7 +32,7 @@ def _resolution(default: int) -> Parameter:
         ),
         switch("reset", True, "Takes the brightest place on a path as white, and not its start."),
         whole("seed", 0, 0, 2**31 - 1, "Chooses the paths."),
-        number("smoothing", 0.012, 0, 0.1, "Blur that hides the noise of the paths.", "of the long side"),
+        number("blur", 0.012, 0, 0.1, "Blur that hides the noise of the paths.", "of the long side"),
         SIGNAL,
         WHITE,
         CLIP,
@@ -48,7 +48,7 @@ def retinex_path(
     threshold: float,
     reset: bool,
     seed: int,
-    smoothing: float,
+    blur: float,
     luminance: str,
     white_percentile: float,
     clip: float,
@@ -70,9 +70,7 @@ def retinex_path(
 
     settings = paths, length, reach, threshold, reset, seed, luminance, white_percentile, resolution
     rough = scene.kept("path illumination", settings, walk)
-    return retinex_fit(
-        scene, signal, gaussian_mean(scene.backend, rough, smoothing * max(rough.shape[1:])), clip
-    )
+    return retinex_fit(scene, signal, gaussian_mean(scene.backend, rough, blur * max(rough.shape[1:])), clip)
 
 
 def spiral(rows: int, columns: int, iterations: int) -> list[tuple[int, int]]:

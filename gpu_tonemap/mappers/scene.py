@@ -69,8 +69,8 @@ class Scene:
         """
         return value
 
-    def held(self, name: str, planes: T) -> T:
-        """Marks planes (… × rows × columns) through which one spot acts on all of the picture.
+    def held(self, name: str, planes: np.ndarray) -> np.ndarray:
+        """Marks host planes (… × rows × columns) through which one spot acts on all of the picture.
 
         In a still scene, a sequence lets them change only near what has changed. Do not change them yourself.
         """

@@ -55,6 +55,24 @@ def test_every_operator_starts_like_a_still_and_flickers_a_tenth_at_most(operato
     assert smoothed.mean() <= unsmoothed.mean() / 10
 
 
+@pytest.mark.parametrize("operator", ["ward_larson", "msr", "retinex_path", "fattal"])
+def test_wide_surrounds_and_glare_are_held_far_from_a_lamp_until_it_stays_on(operator):
+    dark, lit = room(), with_lamp(room())
+    frames = [dark, lit, dark, *[lit] * 9]
+    pictures = list(gt.tonemap_sequence(frames, operator, fps=1, dtype="uint16"))
+    assert np.ptp(far_from_lamp(pictures[:3]), axis=0).max() < 0.01
+    assert levels_apart(pictures[-1], gt.tonemap(lit, operator, dtype="uint16")) < 1
+
+
+def test_what_moves_leaves_no_ghost_in_a_held_plane():
+    def surround(scene):
+        return scene.held("light", scene.pixels.data[..., 1])
+
+    timeline, backend = Timeline(), select("numpy")
+    for frame in (with_lamp(room()), room(), with_lamp(room()[::-1])[::-1], np.roll(room(), 5, axis=1)):
+        np.testing.assert_allclose(timeline.turn().fit(backend, frame, surround), frame[..., 1], rtol=1e-6)
+
+
 @pytest.mark.parametrize("operator", sorted(set(gt.operators()) - {"ferwerda"}))
 def test_every_operator_follows_the_light_within_the_stated_time(operator):
     options, brighter = options_for(operator), room() * 4
