@@ -142,30 +142,37 @@ struct Receptor {
     float scale;
 };
 
-INLINE Float semisaturation(const Receptor& cell, Float adaptation) {
-    return cell.strength * fast_exp2(fast_log2(maximum(adaptation, 1e-20f)) * cell.exponent);
+// Good to 20 bits, and faster than three divisions a pixel.
+INLINE Float reciprocal(Float value) {
+    Float root = rough_inverse_root(value), guess = root * root;
+    return guess * (2.f - value * guess);
 }
 
 INLINE Float respond(const Receptor& cell, Float v, Float half) {
-    return maximum((v / (v + half) - cell.black) * cell.scale, 0.f);
+    return maximum(v * reciprocal(v + half) * cell.scale - cell.black * cell.scale, 0.f);
 }
 
 KERNEL(apply_receptor, Image in, Receptor cell, Finish finish, Image out) {
     const bool alike = cell.own == 0.f && cell.ambient[0] == cell.ambient[1] && cell.ambient[1] == cell.ambient[2];
     FOR_RUNS(y, first, in.height, in.width) {
-        Rgb run[RUN], halves[RUN];
+        Rgb run[RUN];
+        Float halves[3][RUN];
         load_run(in, y, first, run);
         FOR_RUN(i, x, first, in.width) {
             Rgb c = run[i] = expose(run[i], cell.gain);
             Float light = luminance(c) * cell.luminous;
-            Float red = semisaturation(cell, c.r * cell.own + light + cell.ambient[0]);
-            halves[i].r = red;
-            halves[i].g = alike ? red : semisaturation(cell, c.g * cell.own + light + cell.ambient[1]);
-            halves[i].b = alike ? red : semisaturation(cell, c.b * cell.own + light + cell.ambient[2]);
+            halves[0][i] = c.r * cell.own + light + cell.ambient[0];
+            if (alike) continue;
+            halves[1][i] = c.g * cell.own + light + cell.ambient[1];
+            halves[2][i] = c.b * cell.own + light + cell.ambient[2];
+        }
+        for (int k = 0; k < (alike ? 1 : 3); ++k) {
+            FOR_RUN(i, x, first, in.width) halves[k][i] = fast_log2(maximum(halves[k][i], 1e-20f)) * cell.exponent;
+            FOR_RUN(i, x, first, in.width) halves[k][i] = fast_exp2(halves[k][i]) * cell.strength;
         }
         FOR_RUN(i, x, first, in.width)
-            run[i] = {respond(cell, run[i].r, halves[i].r), respond(cell, run[i].g, halves[i].g),
-                      respond(cell, run[i].b, halves[i].b)};
+            run[i] = {respond(cell, run[i].r, halves[0][i]), respond(cell, run[i].g, halves[alike ? 0 : 1][i]),
+                      respond(cell, run[i].b, halves[alike ? 0 : 2][i])};
         store_display(in, finish, out, y, first, run);
     }
 }

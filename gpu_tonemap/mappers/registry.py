@@ -46,7 +46,7 @@ COMMON = (
     number(
         "white_point", 100, 51, 100, "Percentile of the result that is stretched to white; 100 is off.", "%"
     ),
-    number("surround_gamma", 1, 0.5, 2, "Goldberg gamma: 1 for a bright room, 1.25 dim, 1.5 dark."),
+    number("surround_gamma", 1, 0.5, 2, "Goldberg gamma: 1 for a bright room, 1.2 dim, 1.5 dark."),
     number("display_gamma", None, 1, 4, "Encodes integers for a pure power-law display instead of sRGB."),
 )
 
