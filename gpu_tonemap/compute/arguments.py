@@ -31,18 +31,23 @@ _SCALARS: dict[str, Any] = {
 _Converter = Callable[[KernelBackend, Any, list[Any]], Any]
 
 
-@cache
+# ctypes tells types apart by identity. Threads that build one at the same time must all end up with the same,
+# which `setdefault` ensures and `functools.cache` does not.
+_TYPES: dict[object, Any] = {}
+
+
 def c_type(field: Field) -> Any:
     if field.pointer:
         return ctypes.c_void_p
     element = _SCALARS.get(field.type) or _struct_type(field.type)
-    return element * field.length if field.length else element
+    return _TYPES.setdefault((element, field.length), element * field.length) if field.length else element
 
 
-@cache
 def _struct_type(name: str) -> Any:
-    layout = [(member.name, c_type(member)) for member in sources.members(name)]
-    return type(name, (ctypes.Structure,), {"_fields_": layout})
+    if name not in _TYPES:
+        layout = [(member.name, c_type(member)) for member in sources.members(name)]
+        _TYPES.setdefault(name, type(name, (ctypes.Structure,), {"_fields_": layout}))
+    return _TYPES[name]
 
 
 def _pointer(field: Field) -> _Converter:
