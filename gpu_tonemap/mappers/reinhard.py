@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gpu_tonemap.mappers.common import channel_fit, exposed
+from gpu_tonemap.mappers.common import channel_fit, exposed, luminance_percentile
 from gpu_tonemap.mappers.fit import Fit, curve_fit
 from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.scene import Scene
@@ -42,6 +42,7 @@ def reinhard02(scene: Scene, *, key: float, burn: float | None, exposure: float)
         number("exponent", None, 0.1, 1, "m: higher values flatten; by default from the image's key."),
         number("light_adaptation", 1, 0, 1, "a: 0 adapts to the image's mean, 1 to each pixel."),
         number("chromatic_adaptation", 0, 0, 1, "c: 0 adapts to luminance, 1 to each channel."),
+        number("dark_percentile", 0.1, 0, 50, "Luminance that counts as the darkest; the paper has 0.", "%"),
     ],
 )
 def reinhard05(
@@ -51,16 +52,19 @@ def reinhard05(
     exponent: float | None,
     light_adaptation: float,
     chromatic_adaptation: float,
+    dark_percentile: float,
     exposure: float,
 ) -> Fit:
     """A photoreceptor's response in each channel, which can also take out a colour cast.
 
     The paper's result depends on the image's units; here they are chosen so that a pixel at the log-average
     responds with 0.18. The responses to the darkest and the brightest luminance become black and white.
+    The darkest is a low percentile, or one bad pixel would change the whole picture.
     """
     moments = scene.moments
+    darkest = luminance_percentile(scene, dark_percentile, "dark")
     if exponent is None:
-        stops = math.log2(moments.maximum / moments.minimum)
+        stops = math.log2(moments.maximum / darkest)
         key = math.log2(moments.maximum / moments.log_average) / stops if stops > 1e-3 else 0.5
         exponent = 0.3 + 0.7 * min(max(key, 0), 1) ** 1.4
     cast = np.ones(3)
@@ -76,7 +80,7 @@ def reinhard05(
         exponent=exponent,
         strength=(1 / 0.18 - 1) * math.exp(-intensity * exponent),
     )
-    black, white = luminance(cell(np.array([[moments.minimum, moments.maximum]] * 3))).tolist()
+    black, white = luminance(cell(np.array([[darkest, moments.maximum]] * 3))).tolist()
     black = min(black, white / 2)  # a flat image has no range to stretch
     cell = cell._replace(gain=exposed(cell.gain, exposure), black=black, scale=1 / (white - black))
     return channel_fit(cell, readings={"exponent": exponent, "adaptation": moments.log_average})

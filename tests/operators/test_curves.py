@@ -98,9 +98,9 @@ def test_reinhard05_agrees_with_opencv(backend, light, chromatic):
     image = image.astype(np.float32)
     theirs = cv2.createTonemapReinhard(1, 0, light, chromatic).process(image)
 
-    found = gt.analyse(image, "reinhard05")
+    found = gt.analyse(image, "reinhard05", dark_percentile=0)
     m, unit = found["exponent"], found["adaptation"]
-    settings = {"light_adaptation": light, "chromatic_adaptation": chromatic}
+    settings = {"light_adaptation": light, "chromatic_adaptation": chromatic, "dark_percentile": 0}
     same_units = np.log(unit ** (1 - m) * 0.82 / 0.18) / m
     ours = gt.tonemap(image, "reinhard05", intensity=same_units, dtype="float32", backend=backend, **settings)
     black, white = theirs[0, 1:3, 0]  # ours stretches from the darkest lit pixel, not from the zero

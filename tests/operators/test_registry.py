@@ -94,6 +94,13 @@ def test_nan_and_negative_are_zero_and_infinity_is_the_brightest(name, room, bac
     assert change.mean() < 0.5 and (change <= 3).mean() > 0.99
 
 
+def test_one_bad_channel_does_not_set_the_black(name, room):
+    image = room.radiance + 0.5
+    spoilt = image.copy()
+    spoilt[10, 10, :2] = np.nan  # what is left is by far the darkest lit pixel
+    assert_alike(render(spoilt, name), render(image, name), 0.98)
+
+
 def test_black_stays_black(name, backend):
     for value in 0, np.nan, -1:
         assert not render(np.full((9, 20, 3), value, np.float32), name, backend).any()
