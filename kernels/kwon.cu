@@ -19,7 +19,8 @@ INLINE void over_scales(const Brightness& fit, const Image& in, int y, int first
         Float value = 100.f * relative_to(largest(run[i]), fit.inverse_white), terms[3 * SCALES];
         upsample(fit.curves, in, y, x, terms);
         for (int k = 0; k < SCALES; ++k) {
-            bases[i][k] = maximum((value - terms[k]) * terms[SCALES + k], DARKEST);
+            Float foot = minimum(value, 2.f * terms[k]), above = value - foot + foot * foot / (4.f * terms[k]);
+            bases[i][k] = maximum(above * terms[SCALES + k], DARKEST);
             gammas[i][k] = terms[2 * SCALES + k];
         }
     }
@@ -54,7 +55,7 @@ KERNEL(apply_kwon, Image in, Brightness fit, Finish finish, Image out) {
         load_run(in, y, first, run);
         brightness(fit, in, y, first, run, means);
         FOR_RUN(i, x, first, in.width)
-            run[i] = relight(run[i], largest(run[i]), clamp((means[i] - fit.black) * fit.scale, 0.f, 1.f));
+            run[i] = relight(run[i], largest(run[i]), clamp((means[i] - fit.black) * fit.scale, 0.f, MOST_SHOWN));
         store_display(in, finish, out, y, first, run);
     }
 }

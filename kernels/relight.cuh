@@ -2,6 +2,9 @@
 #pragma once
 #include "maths.cuh"
 
+// Any colour this bright is white on the display.
+constexpr float MOST_SHOWN = 16;
+
 // Scales all channels alike, so that `light`, some measure of `c`, becomes `shown`.
 // The measure may all but ignore a channel, which must not then grow without bound.
 INLINE Rgb relight(Rgb c, Float light, Float shown) {

@@ -66,7 +66,7 @@ KERNEL(apply_luminance_retinex, Image in, Reflectance fit, Finish finish, Image 
         Float shown[RUN];
         load_run(in, y, first, run);
         FOR_RUN(i, x, first, in.width)
-            shown[i] = clamp((luminance_ratio(fit, in, y, x, run[i]) - fit.black) * fit.scale, 0.f, 1.f);
+            shown[i] = clamp((luminance_ratio(fit, in, y, x, run[i]) - fit.black) * fit.scale, 0.f, MOST_SHOWN);
         FOR_RUN(i, x, first, in.width) shown[i] = srgb_decode(shown[i]);
         FOR_RUN(i, x, first, in.width) run[i] = relight(run[i], light_of(fit.signal, run[i]), shown[i]);
         store_display(in, finish, out, y, first, run);

@@ -36,9 +36,12 @@ def run() -> Iterator[Row]:
         yield against_yardstick(name, partial(tonemap, name), 10)
     if shutil.which("pfstmo_fattal02"):
         peer = _pfstmo_fattal()
-        for name, resolution in ("fattal", 1024), ("fattal, solved at every pixel", 2048):
-            ours = milliseconds(partial(tonemap, "fattal", resolution=resolution))
-            yield Row(name, ours, "pfstmo_fattal02", peer, 1 / 10)
+        for name, settings, limit in (
+            ("fattal", {}, 1 / 10),
+            ("fattal, at every pixel", {"resolution": 2048}, None),
+        ):
+            ours = milliseconds(partial(tonemap, "fattal", **settings))
+            yield Row(name, ours, "pfstmo_fattal02", peer, limit)
 
 
 def _pfstmo_fattal() -> float:

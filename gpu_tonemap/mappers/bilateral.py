@@ -16,6 +16,7 @@ from gpu_tonemap.primitives.finish import Finish, target
 from gpu_tonemap.primitives.grid import Layers, apply_grid, decompose, slice_grid
 
 _VIEW_SIZE = 768
+_HEADROOM = 0.5  # stops
 
 _FILTER = (
     number("sigma_space", 0.02, 0.01, 0.2, "Radius of the bilateral filter.", "of the long side"),
@@ -74,14 +75,14 @@ def durand(
 
     The filter runs on a bilateral grid, in place of the paper's piecewise-linear one. The paper's base
     contrast of 5 leaves no dark tones once the result is encoded for a display, so the default is higher. The
-    base's range is taken between percentiles, lest one lamp set it. A base that fits already is centred, not
-    stretched.
+    base's range is taken between percentiles, lest one lamp set it. Its top lies half a stop below white,
+    which leaves room for the detail on it. A base that fits already is centred, not stretched.
     """
     layers = layers_of(scene, sigma_space, sigma_range * math.log2(10))
     low, high = scene.steady("base range", layers.base_percentiles(clip, 100 - clip)).tolist()
     room = math.log2(contrast)
     compression = min(room / max(high - low, 1e-6), 1)
-    shown = (layers.base.values - (low + high) / 2) * compression - room / 2
+    shown = (layers.base.values - (low + high) / 2) * compression - room / 2 - _HEADROOM
     readings = {"black": 2**low, "white": 2**high, "compression": compression}
     return layered_fit(scene, layers, shown, detail, readings)
 

@@ -48,9 +48,11 @@ def kwon(
     """A black level, white level and gamma that follow the surround: saturated colours and quiet shadows.
 
     V is scaled by a percentile, since the sun would leave all else below L_min, and a surround sees no more
-    than 100. Below L_min, where (13) has no value, the result is 0. The radii of 15, 80 and 250 pixels are
-    taken as shares of 512. The paper does not say whether its result is encoded for the display; taken as
-    encoded it is far too dark, so it is linear light here.
+    than 100. (13) has no value below L_min, and cutting it off there leaves black blots beside bright areas:
+    below 2·L_min, a parabola takes V − L_min smoothly to 0. What lies above the last percentile goes to white
+    and is not clipped. The radii of 15, 80 and 250 pixels are taken as shares of 512. The paper does not say
+    whether its result is encoded for the display; taken as encoded it is far too dark, so it is linear light
+    here.
     """
     sigmas = [sigma, sigma_fine, sigma_coarse] if multiscale else [sigma]
     adaptation = 100 * scene.held("surrounds", surrounds(scene, "v", white_percentile, sigmas)[:, 0])

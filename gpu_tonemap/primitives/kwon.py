@@ -8,7 +8,7 @@ from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.finish import Finish, store_display, target
 from gpu_tonemap.primitives.lanes import bands, load_pixels
-from gpu_tonemap.primitives.relight import relative_to, relight
+from gpu_tonemap.primitives.relight import MOST_SHOWN, relative_to, relight
 from gpu_tonemap.primitives.stack import Stack
 
 
@@ -21,7 +21,9 @@ class Brightness(NamedTuple):
 
 def _brightness(image: Pixels, fit: Brightness, value: np.ndarray) -> np.ndarray:
     least, inverse_range, gamma = np.split(fit.curves.upsample(image), 3)
-    bases = (100 * relative_to(value, fit.inverse_white) - least) * inverse_range
+    value = 100 * relative_to(value, fit.inverse_white)
+    foot = np.minimum(value, 2 * least)
+    bases = (value - foot + foot * foot / (4 * least)) * inverse_range  # V − L_min, from 2·L_min on
     return (np.maximum(bases, DARKEST) ** gamma).mean(axis=0)
 
 
@@ -46,5 +48,5 @@ def apply_kwon(image: Pixels, fit: Brightness, finish: Finish, out: Array) -> No
     for rows, band in bands(image):
         colour = load_pixels(band)
         value = colour.max(axis=0)
-        shown = np.clip((_brightness(band, fit, value) - fit.black) * fit.scale, 0, 1)
+        shown = np.clip((_brightness(band, fit, value) - fit.black) * fit.scale, 0, MOST_SHOWN)
         store_display(band, finish, out[rows], relight(colour, value, shown))

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from gpu_tonemap.compute import Array, Backend
+from gpu_tonemap.compute.threads import thread_count
 from gpu_tonemap.primitives.matrices import multiply
 
 
@@ -27,11 +28,15 @@ def _cosines(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def solve_poisson(backend: Backend, divergence: Array) -> Array:
-    """The plane of mean 0 whose five-point Laplacian is `divergence`, which must sum to 0.
-
-    The transforms are matrix products: those take any length, suit a GPU, and are quick at these sizes.
-    """
-    (down, down_back), (across, across_back) = map(_cosines, divergence.shape)
+    """The plane of mean 0 whose five-point Laplacian is `divergence`, which must sum to 0."""
     scales = _inverse_eigenvalues(*divergence.shape)
+    if backend.name != "cuda":
+        from scipy import fft
+
+        spectrum = fft.dctn(divergence, workers=thread_count())
+        spectrum *= scales
+        return fft.idctn(spectrum, overwrite_x=True, workers=thread_count())
+    # A GPU has arithmetic to spare, so there the transforms are matrix products, which take any length.
+    (down, down_back), (across, across_back) = map(_cosines, divergence.shape)
     spectrum = multiply(backend, multiply(backend, down, divergence), across_back, scales)
     return multiply(backend, multiply(backend, down_back, spectrum), across)

@@ -4,6 +4,8 @@ import numpy as np
 
 from gpu_tonemap.compute.pixels import DARKEST
 
+MOST_SHOWN = 16  # any colour this bright is white on the display
+
 
 def relight(colour: np.ndarray, light: np.ndarray, shown: np.ndarray) -> np.ndarray:
     """Scale all channels alike, so that `light`, some measure of them, becomes `shown`."""

@@ -11,7 +11,7 @@ from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.finish import Finish, store_display, store_encoded, target
 from gpu_tonemap.primitives.lanes import bands, load_pixels, weigh
 from gpu_tonemap.primitives.meylan import cie_lightness
-from gpu_tonemap.primitives.relight import relative_to, relight
+from gpu_tonemap.primitives.relight import MOST_SHOWN, relative_to, relight
 from gpu_tonemap.primitives.stack import Stack
 
 
@@ -84,7 +84,7 @@ def apply_retinex(image: Pixels, fit: Reflectance, finish: Finish, out: Array) -
         values = fit.signal.of(colour)
         codes = (_log_ratios(band, fit, values) - fit.black) * fit.scale
         if fit.signal.measure != Measure.EACH_OF_RGB:
-            shown = srgb_decode(np.clip(codes, 0, 1))
+            shown = srgb_decode(np.clip(codes, 0, MOST_SHOWN))
             store_display(band, finish, out[rows], relight(colour, fit.signal.light(colour), shown))
             continue
         if fit.restoration:

@@ -46,7 +46,7 @@ def test_the_base_of_a_photograph_is_opencvs(images):
 def test_durand_gives_a_step_the_set_contrast_and_keeps_texture_without_a_halo(backend):
     texture = np.where(np.indices((60, 200)).sum(axis=0) % 2, 1.1, 1 / 1.1)
     light = texture * np.where(np.arange(200) < 93, 1.0, 1e4)
-    base = gt.tonemap(light, "durand", contrast=20, exposure=-1, dtype="float32", backend=backend) / texture
+    base = gt.tonemap(light, "durand", contrast=20, exposure=-0.5, dtype="float32", backend=backend) / texture
     np.testing.assert_allclose(base[:, :93], 0.5 / 20, rtol=0.02)
     np.testing.assert_allclose(base[:, 93:], 0.5, rtol=0.02)
 

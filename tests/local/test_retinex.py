@@ -129,6 +129,7 @@ def test_kwon_is_equations_13_and_14(backend, multi, sigmas):
     total = 0
     for sigma in sigmas:
         least, most, gamma = brightness_function(surround(normalised, sigma))
-        total += (np.maximum(normalised - least, 0) / (most - least)) ** gamma
+        above = np.where(normalised > 2 * least, normalised - least, normalised**2 / (4 * least))
+        total += (above / (most - least)) ** gamma
     ours = gt.tonemap(image, "kwon", multiscale=multi, backend=backend, **AS_PRINTED)
     np.testing.assert_allclose(ours, image * (stretched(total) / value)[..., None], atol=2e-3)
