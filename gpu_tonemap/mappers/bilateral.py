@@ -63,7 +63,7 @@ def layered_fit(
     "local",
     "Durand and Dorsey, Fast Bilateral Filtering for the Display of High-Dynamic-Range Images (2002)",
     [
-        number("contrast", 40, 1, 1000, "Ratio of the brightest to the darkest base on the display."),
+        number("contrast", 25, 1, 1000, "Ratio of the brightest to the darkest base on the display."),
         *_FILTER,
         number("clip", 0.2, 0, 20, "Share of the base layer that may lie beyond each end.", "%"),
     ],
