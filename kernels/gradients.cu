@@ -5,7 +5,7 @@
 #include "stencil.cuh"
 
 // `out` is a single channel of any size.
-KERNEL(resample_plane, Plane plane, Image out) {
+KERNEL(interpolate_plane, Plane plane, Image out) {
     FOR_PIXELS(y, x, out.height, out.width)
         store((float*)address_of(out, y, x), upsample(plane, out, y, x), out.width - x);
 }

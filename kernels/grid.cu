@@ -73,8 +73,9 @@ KERNEL(blur_cells, Grid grid, const float* taps, int reach, float* blurred) {
         Float sum = splat(0.f);
         for (int j = maximum(-reach, -row); j <= minimum(reach, grid.rows - 1 - row); ++j) {
             Float along = splat(0.f);
+            const float* middle = grid.values + (cell + j * grid.columns) * grid.levels + level;
             for (int i = maximum(-reach, -column); i <= minimum(reach, grid.columns - 1 - column); ++i)
-                along += taps[reach + i] * load(grid.values + (cell + j * grid.columns + i) * grid.levels + level, left);
+                along += taps[reach + i] * load(middle + i * grid.levels, left);
             sum += taps[reach + j] * along;
         }
         store(blurred + cell * grid.levels + level, sum, left);

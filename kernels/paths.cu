@@ -7,7 +7,7 @@ struct Walks {
     const float* across;
     int stock;
     int length;
-    int count;
+    int drawn;
     float threshold;
     int reset;
 };
@@ -27,7 +27,7 @@ INLINE void walk(const float* planes, int rows, int columns, const Walks& walks,
         own[c] = gather(planes + c * size, y * columns + column);
         sum[c] = splat(0.f);
     }
-    for (int path = 0; path < walks.count; ++path) {
+    for (int path = 0; path < walks.drawn; ++path) {
         const Int chosen = (first + path) & (walks.stock - 1);
         Float last[CHANNELS], risen[CHANNELS], highest[CHANNELS];
         for (int c = 0; c < CHANNELS; ++c) last[c] = own[c], risen[c] = highest[c] = splat(0.f);
@@ -45,7 +45,7 @@ INLINE void walk(const float* planes, int rows, int columns, const Walks& walks,
         for (int c = 0; c < CHANNELS; ++c) sum[c] += walks.reset ? highest[c] : risen[c];
     }
     for (int c = 0; c < CHANNELS; ++c)
-        store(out + c * size + y * columns + x, own[c] + sum[c] * (1.f / walks.count), columns - x);
+        store(out + c * size + y * columns + x, own[c] + sum[c] * (1.f / walks.drawn), columns - x);
 }
 
 KERNEL(walk_paths, const float* planes, int channels, int rows, int columns, Walks walks, float* illumination) {
@@ -66,10 +66,11 @@ KERNEL(compare_shifted, const float* planes, const float* before, int channels, 
         if (other_y >= 0 && other_y < rows) {
             const float* row = before + (line + down) * columns;
             Int other_x = x + across + lane_index();
+            Int inside = minimum(maximum(other_x, 0), columns - 1);
             if (x + across >= 0 && x + across + LANES <= columns)
                 other = load(row + x + across);
             else
-                other = (other_x >= 0) & (other_x < columns) ? gather(row, minimum(maximum(other_x, 0), columns - 1)) : own;
+                other = inside == other_x ? gather(row, inside) : own;
         }
         store(after + at, 0.5f * (own + maximum(other, load(planes + at, left))), left);
     }

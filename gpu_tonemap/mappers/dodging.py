@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpu_tonemap.colour import srgb_encode
 from gpu_tonemap.compute import Array, Backend, Pixels
 from gpu_tonemap.mappers.fit import Fit
 from gpu_tonemap.mappers.registry import register
@@ -40,7 +41,7 @@ def reinhard02_local(
     The paper's pixel is taken as 1/1024 of the long side. A scale fades out between 3/4 and 5/4 of ε, where
     the paper cuts it off, which would show contours and flicker. Surrounds are found on a reduced image. The
     scales that are finer than its cells make one test, of each pixel against its cell: one that fails adapts
-    to itself.
+    to itself. That loses part of the effect in fine, bright texture; a `resolution` of 1024 or more keeps it.
     """
     backend, small = scene.backend, scene.thumbnail(resolution)
     cells, pixels = max(small.lit_share.shape), max(scene.height, scene.width)
@@ -54,10 +55,7 @@ def reinhard02_local(
 
     def blur() -> list[Array]:
         means = backend.upload(relative_to(luminance(small.colour), 1 / average))
-        return [
-            means,
-            *(gaussian_blur(backend, means, sigma) if sigma else means for sigma in sigmas[first:]),
-        ]
+        return [gaussian_blur(backend, means, sigma) if sigma else means for sigma in [0, *sigmas[first:]]]
 
     means, *blurs = scene.kept("dodging blurs", (resolution, scales, average), blur)
     adaptation = widest_calm(backend, blurs, offsets, threshold)
@@ -68,7 +66,7 @@ def reinhard02_local(
         apply_dodging(backend, pixels, fit, finish, out)
 
     def surround() -> np.ndarray:
-        return (1 - knee / (knee + np.maximum(backend.download(adaptation), 0))) ** (1 / 2.2)
+        return srgb_encode(1 - knee / (knee + backend.download(adaptation)))
 
     def dodging() -> np.ndarray:
         return 0.5 + np.log2((knee + backend.download(means)) / (knee + backend.download(adaptation)))

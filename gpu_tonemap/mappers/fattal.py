@@ -20,7 +20,7 @@ from gpu_tonemap.primitives.gradients import (
     apply_fattal,
     attenuate,
     compressed,
-    resample,
+    interpolate,
     scaled_divergence,
 )
 from gpu_tonemap.primitives.measure import moments
@@ -47,9 +47,8 @@ def _pyramid(scene: Scene, resolution: int) -> _Pyramid:
         shape = scene.grid(resolution >> halvings)
         if shape != level.shape:
             # A full halving blurs like the usual binomial filter, once the interpolation is counted.
-            level = resample(
-                backend, gaussian_blur(backend, level, 0.8 * (max(level.shape) / max(shape) - 1)), shape
-            )
+            sigma = 0.8 * (max(level.shape) / max(shape) - 1)
+            level = interpolate(backend, gaussian_blur(backend, level, sigma), shape)
         magnitudes.append(gradient_magnitude(backend, level))
         measured = moments(backend, target(magnitudes[-1]))
         averages.append(measured.mean * measured.lit_share)
@@ -82,7 +81,14 @@ def _held(scene: Scene, result: np.ndarray, pyramid: _Pyramid) -> np.ndarray:
         number("noise", 0.1, 0.001, 1, "Gradients below this are lifted no further.", "stops per cell"),
         number("clip_black", 0.1, 0, 20, "Share of the pixels that become black.", "%"),
         number("clip_white", 0.5, 0, 20, "Share of the pixels that become white.", "%"),
-        whole("resolution", 1024, _COARSEST, 4096, "Long side of the finest level.", "pixels"),
+        whole(
+            "resolution",
+            1024,
+            _COARSEST,
+            4096,
+            "Long side of the finest level; each doubling adds one.",
+            "pixels",
+        ),
     ],
 )
 def fattal(
@@ -110,7 +116,7 @@ def fattal(
         factors = np.ones((1, 1), np.float32)
         unchanged = alpha * (scene.steady("gradients", pyramid.averages) + noise)
         for magnitude, gradient in zip(pyramid.magnitudes[::-1], unchanged[::-1].tolist(), strict=True):
-            factors = resample(backend, factors, magnitude.shape)
+            factors = interpolate(backend, factors, magnitude.shape)
             attenuate(backend, magnitude, noise, gradient, beta - 1, factors)
         result = backend.download(solve_poisson(backend, scaled_divergence(backend, pyramid.stops, factors)))
         result = _held(scene, result, pyramid)

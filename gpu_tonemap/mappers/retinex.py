@@ -29,7 +29,7 @@ _MEASURES = {"rgb": Measure.EACH_OF_RGB, "lab": Measure.CIE_LIGHTNESS, "v": Meas
 
 SIGNAL = choice("luminance", ["rgb", *_LUMINANCES], "What is treated: each channel, a luminance, or HSV's V.")
 WHITE = number("white_percentile", 99, 50, 100, "Brighter pixels count as this in a surround.", "%")
-# The papers' 15, 80 and 250 pixels, on the 512 of their images.
+# The papers' 15, 80 and 250 pixels, taken as shares of 512.
 SCALES = (
     number("sigma", 0.16, 0.01, 1, "Radius of the surround.", "of the long side"),
     number("sigma_fine", 0.03, 0.01, 1, "Radius of the finer surround.", "of the long side"),

@@ -13,14 +13,14 @@ from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance, upsample
 from gpu_tonemap.primitives.relight import relight
 
 
-def _resample_kernel(backend: KernelBackend, plane: Array, shape: tuple[int, int]) -> Array:
+def _interpolate_kernel(backend: KernelBackend, plane: Array, shape: tuple[int, int]) -> Array:
     out = backend.empty(shape)
-    backend.launch("resample_plane", *shape, plane, target(out), cost=0.5)
+    backend.launch("interpolate_plane", *shape, plane, target(out), cost=0.5)
     return out
 
 
-@primitive(_resample_kernel)
-def resample(plane: Array, shape: tuple[int, int]) -> Array:
+@primitive(_interpolate_kernel)
+def interpolate(plane: Array, shape: tuple[int, int]) -> Array:
     """Bilinear interpolation at the centres of another grid over the same area."""
     return upsample(plane, target(np.empty(shape, np.float32)))
 

@@ -15,21 +15,23 @@ _STOCK = 4096  # a power of two
 
 
 class Walks(NamedTuple):
-    """A stock of paths that lead away from a cell. Each cell draws `count` of them by its position."""
+    """A stock of paths that lead away from a cell. Each cell draws some of them by its position."""
 
     down: np.ndarray  # length × stock: how many whole cells each node lies from the start
     across: np.ndarray
-    count: int
+    drawn: int  # by each cell
     threshold: float  # a smaller step in log2 light counts as none
     reset: bool
 
     @classmethod
-    def brownian(cls, seed: int, length: int, reach: float, count: int, threshold: float, reset: bool) -> Self:
+    def brownian(
+        cls, seed: int, length: int, reach: float, drawn: int, threshold: float, reset: bool
+    ) -> Self:
         """Paths that end `reach` cells away, in the root mean square."""
         # Unlike a Generator's, RandomState's numbers stay the same in every version of NumPy.
         steps = np.random.RandomState(seed).normal(0, reach / np.sqrt(2 * length), (2, length, _STOCK))
         down, across = steps.cumsum(axis=1).round().astype(np.float32)
-        return cls(down, across, count, threshold, reset)
+        return cls(down, across, drawn, threshold, reset)
 
     @property
     def length(self) -> int:
@@ -44,7 +46,7 @@ def _walk_kernel(backend: KernelBackend, planes: np.ndarray, walks: Walks) -> np
     channels, rows, columns = planes.shape
     illumination = backend.empty(planes.shape)
     values = planes, channels, rows, columns, walks, illumination
-    backend.launch("walk_paths", rows, columns, *values, cost=walks.count * walks.length)
+    backend.launch("walk_paths", rows, columns, *values, cost=walks.drawn * walks.length)
     return backend.download(illumination)
 
 
@@ -61,7 +63,7 @@ def walk_paths(planes: np.ndarray, walks: Walks) -> np.ndarray:
     y, x = np.indices((rows, columns))
     starts, first = (y + margin) * (columns + 2 * margin) + x + margin, scramble(x, y)
     total = np.zeros_like(planes)
-    for path in range(walks.count):
+    for path in range(walks.drawn):
         chosen = (first + path) % walks.stock
         last, risen, highest = planes, np.zeros_like(planes), np.zeros_like(planes)
         for node in offsets:
@@ -70,10 +72,12 @@ def walk_paths(planes: np.ndarray, walks: Walks) -> np.ndarray:
             risen += rise * (abs(rise) >= walks.threshold)
             np.maximum(highest, risen, out=highest)
         total += highest if walks.reset else risen
-    return planes + total / walks.count
+    return planes + total / walks.drawn
 
 
-def _compare_kernels(backend: KernelBackend, planes: np.ndarray, shifts: Sequence[tuple[int, int]]) -> np.ndarray:
+def _compare_kernels(
+    backend: KernelBackend, planes: np.ndarray, shifts: Sequence[tuple[int, int]]
+) -> np.ndarray:
     channels, rows, columns = planes.shape
     light = before = backend.upload(planes)
     buffers = backend.empty(planes.shape), backend.empty(planes.shape)
