@@ -56,7 +56,7 @@ def _pyramid(scene: Scene, resolution: int) -> _Pyramid:
 
 
 def _held(scene: Scene, result: np.ndarray, pyramid: _Pyramid) -> np.ndarray:
-    """Poisson's equation spreads a spot everywhere. Only the coarse gain is held, since detail would ghost."""
+    """Poisson's equation spreads a spot everywhere. Only the coarse gain is held: detail would ghost."""
     rows, columns = (
         np.arange(cells) * side // cells
         for cells, side in zip(scene.grid(_COARSEST), result.shape, strict=True)
