@@ -33,8 +33,11 @@ class Turn:
         """Wait for the frames before, and return `fit(scene)`."""
         from gpu_tonemap.batch.steady import SteadyScene
 
+        instant = Scene(backend, image)
+        if self._previous and not self._previous._over.is_set():
+            _ = instant.moments  # most fits need this pass, and now it holds up nobody
         self._wait()
-        scene = SteadyScene(backend, image, self._time, self._smoothing, self._received)
+        scene = SteadyScene(instant, self._time, self._smoothing, self._received)
         result = fit(scene)
         self._left = self._left or scene.memory
         self._over.set()

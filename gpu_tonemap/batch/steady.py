@@ -15,7 +15,7 @@ import numpy as np
 
 from gpu_tonemap.batch.change import Glance, is_cut
 from gpu_tonemap.batch.holding import CELLS, Hold
-from gpu_tonemap.compute import Backend, Pixels
+from gpu_tonemap.compute import Pixels
 from gpu_tonemap.mappers.scene import Histogram, Scene
 from gpu_tonemap.primitives.lanes import luminance
 from gpu_tonemap.primitives.measure import Moments, Quantity
@@ -58,12 +58,13 @@ class Memory:
 class SteadyScene(Scene):
     """A frame of a sequence. It only reads what came `before`, so a frame that fails leaves no trace."""
 
-    def __init__(self, backend: Backend, image: object, time: float, smoothing: float, before: Memory | None):
-        super().__init__(backend, image)
-        self._instant = Scene(backend, self._pixels.data)
+    def __init__(self, instant: Scene, time: float, smoothing: float, before: Memory | None) -> None:
+        """`instant` is the frame as a still."""
+        super().__init__(instant.backend, instant._pixels.data)
+        self._instant = instant
         self._smoothing = smoothing
         self._calls: Counter[str] = Counter()
-        glance = Glance.of(backend, self._pixels)
+        glance = Glance.of(self.backend, self._pixels)
         unlikeness = glance.unlikeness(before.glance) if before else 0
         self.memory = Memory(time, glance, unlikeness, glance)
         self._before = None if not before or is_cut(unlikeness, before.unlikeness) else before

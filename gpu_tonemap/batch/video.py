@@ -49,8 +49,8 @@ class Reader:
         """Decode the frames, each with a time, and hand the packets of the other streams to `writer`."""
         step, last, end = max(round(1 / self.rate / self.stream.time_base), 1), None, Fraction(0)
         for packet in self.container.demux():
-            if packet.pts is not None:
-                end = max(end, (packet.pts + (packet.duration or 0)) * packet.time_base)
+            if (ticks := packet.dts if packet.pts is None else packet.pts) is not None:
+                end = max(end, (ticks + (packet.duration or 0)) * packet.time_base)
             if packet.stream.index != self.stream.index:
                 writer.carry(packet)
                 continue

@@ -160,6 +160,31 @@ def test_sound_that_the_container_cannot_hold_becomes_aac(command):
     assert samples[4000:20_000].std() == pytest.approx(0.5 / 2**0.5, rel=0.05)
 
 
+@pytest.mark.parametrize(
+    ("name", "picture", "sound"),
+    [
+        ("ts", "libx264", "aac"),
+        ("avi", "libx264", "pcm_s16le"),
+        ("webm", "libvpx-vp9", "libopus"),
+        ("mxf", "mpeg2video", "pcm_s16le"),
+    ],
+)
+def test_other_containers(command, name, picture, sound):
+    with av.open(f"in.{name}", "w") as container:
+        stream = container.add_stream(picture, 25, width=64, height=32)
+        track = container.add_stream(sound, 48_000, layout="mono")
+        silence = av.AudioFrame.from_ndarray(np.zeros((1, 1920), "i2"), "s16", "mono")
+        for number in range(50):
+            frame = av.VideoFrame.from_ndarray(gt.tonemap(CHART, "hable"), format="rgb24")
+            frame.pts, silence.pts, silence.sample_rate = number, 1920 * number, 48_000
+            container.mux(stream.encode(frame) + track.encode(silence))
+        container.mux(stream.encode(None) + track.encode(None))
+    assert command(f"in.{name}", "-o", "out.mp4", "--operator", "hable", "--quiet") == (0, "")
+    assert np.diff(read_sdr("out.mp4")[0]) == pytest.approx([0.04] * 49)
+    with av.open("out.mp4") as container:
+        assert sum(frame.samples for frame in container.decode(audio=0)) == pytest.approx(96_000, abs=2048)
+
+
 def test_a_phones_upright_video_stays_upright(command):
     write_hdr("in.mp4", sound=None, rotation=-90)  # players turn it clockwise
     command("in.mp4", "-o", "out.mp4", "--operator", "drago")
