@@ -1,4 +1,4 @@
-"""Throughput: a folder of files, many small arrays, a sequence and a video."""
+"""Throughput: many small arrays, a sequence and a folder of files."""
 
 import os
 import tempfile
@@ -40,7 +40,7 @@ def _exhaust(results: Iterator[object]) -> None:
 def small_arrays() -> Iterator[Row]:
     large, tall = frame(), frame(256, 256 + ARRAYS)
     stack = np.stack([tall[top : top + 256] for top in range(ARRAYS)])
-    for backend in set(gt.backends()) - {"numpy"}:
+    for backend in gt.backends()[:-1] or ["numpy"]:
         for operator in OPERATORS:
             options = {"operator": operator, "backend": backend}
             one = milliseconds(lambda options=options: gt.tonemap(large, **options))

@@ -1,5 +1,6 @@
 """Video files through PyAV: frames and sound in, H.264 out."""
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from fractions import Fraction
@@ -55,6 +56,8 @@ class Reader:
                 writer.carry(packet)
                 continue
             for frame in packet.decode():
+                if self.container.format.name == "avi":  # which has no times for frames that are out of order
+                    frame.pts = frame.dts
                 if frame.pts is None or (last is not None and frame.pts <= last):
                     frame.pts = 0 if last is None else last + step
                 frame.time_base, last = self.stream.time_base, frame.pts
@@ -71,7 +74,7 @@ def reading(path: str, max_pixels: float | None) -> Iterator[Reader]:
     # An open file, because FFmpeg would take some names for addresses.
     with open_input(path) as file:
         try:
-            if not file.peek(1):
+            if not os.fstat(file.fileno()).st_size:
                 raise InputError("the file is empty")
             options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
             with av.open(file, "r", container_options=options, metadata_errors="replace") as container:

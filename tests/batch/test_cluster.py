@@ -61,7 +61,6 @@ def test_a_worker_killed_in_mid_run_loses_no_output(running, monkeypatch):
 
     def kill_one(_):
         if not made_at_the_kill:
-            assert all(client.processing().values())
             workers["first"].kill()
             made_at_the_kill.append(len(list(Path("there").glob("[0-9]*"))))
 

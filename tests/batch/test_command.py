@@ -15,7 +15,9 @@ import pytest
 from PIL import Image
 
 import gpu_tonemap as gt
+from gpu_tonemap.batch import memory
 from gpu_tonemap.batch.recipe import Recipe
+from gpu_tonemap.compute.threads import thread_count
 from gpu_tonemap.io.atomic import atomic_output
 from gpu_tonemap.presets import save_preset
 from tests.batch.scenes import noise, room, tree, with_lamp
@@ -151,6 +153,16 @@ def test_a_batch_is_byte_for_byte_what_single_runs_give(make, command, extension
     assert len(tree("batch")) == 6
 
 
+def test_many_threads_may_be_the_first_to_need_a_codec_or_a_kernel(make):
+    names = make(
+        *(f"in/{kind}{copy}.{kind}" for kind in ("exr", "hdr", "tif", "png", "jpg") for copy in range(4))
+    )
+    script = "import sys; from gpu_tonemap.cli import main; sys.setswitchinterval(1e-6); sys.exit(main())"
+    arguments = [sys.executable, "-c", script, "map", "in", "-o", "out", "--jobs", "20", "--quiet"]
+    subprocess.run(arguments, env=ENVIRONMENT, check=True)
+    assert len(tree("out")) == len(names)
+
+
 def test_a_bad_file_is_reported_and_the_rest_go_on(make, command):
     make("in/a.exr", "in/c.exr")
     Path("in/b\x1b.exr").write_bytes(Path("in/a.exr").read_bytes()[:500])
@@ -192,6 +204,21 @@ def test_the_library_call_gives_a_result_for_each_file(make, monkeypatch):
     ]
     np.testing.assert_array_equal(pixels("out/c.tif"), gt.tonemap(gt.read("c.exr"), "drago", bias=0.7))
     assert gt.tonemap_files([], "out") == []
+
+
+def test_large_files_are_done_one_at_a_time(make, monkeypatch):
+    make("in/a.exr", "in/b.exr", "in/d.exr")
+    gt.write("in/c.exr", noise(0, 200, 200))
+    monkeypatch.setattr(memory, "budget", lambda _: 1_000_000)
+    save, seen = Recipe.save, {}
+
+    def watched(self, target, *rest):
+        seen[Path(target).stem] = thread_count(), sorted(path.stem for path in Path("out").glob("[a-d].png"))
+        save(self, target, *rest)
+
+    monkeypatch.setattr(Recipe, "save", watched)
+    gt.tonemap_files("in", "out")
+    assert (seen["a"][0], seen["c"], seen["d"]) == (1, (4, ["a", "b"]), (1, ["a", "b", "c"]))
 
 
 def test_memory_does_not_grow_with_the_files():
