@@ -68,7 +68,7 @@ def _held(scene: Scene, result: np.ndarray, pyramid: _Pyramid) -> np.ndarray:
     if not change.any():
         return result
     return result + scene.backend.download(
-        resample(scene.backend, scene.backend.upload(change), result.shape)
+        interpolate(scene.backend, scene.backend.upload(change), result.shape)
     )
 
 
