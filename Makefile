@@ -33,7 +33,7 @@ dev: $(VENV)/dev-installed
 # Builds the host libraries in place; run it after a change in kernels/.
 native:
 	@cmake -S kernels -B build/native -G Ninja --log-level=WARNING $(CMAKE_FLAGS) > /dev/null
-	@cmake --build build/native && rm -rf gpu_tonemap/_native
+	@MAKEFLAGS= cmake --build build/native && rm -rf gpu_tonemap/_native
 	@cmake --install build/native --prefix . --component native > /dev/null
 	@touch -c gpu_tonemap/_native/*
 
