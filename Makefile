@@ -42,6 +42,6 @@ $(VENV)/pyvenv.cfg:
 
 # Compiling is left to `native`, which rebuilds only what has changed.
 $(VENV)/%-installed: pyproject.toml | $(VENV)/pyvenv.cfg
-	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile \
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check \
 		--config-settings=wheel.cmake=false $(MISSING_TOOLS) --editable ".$(if $(filter dev,$*),[dev])"
 	@touch $@
