@@ -113,14 +113,16 @@ KERNEL(cell_curves, Grid counts, Tone tone, float inverse_area, float* gains) {
 }
 
 KERNEL(apply_auto, Image in, Grid gains, Colour colour, Finish finish, Image out) {
+    Slicer slicer(gains);
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
-        Float stops[RUN];
+        Float stops[RUN], lifts[RUN];
         load_run(in, y, first, run);
-        FOR_RUN(i, x, first, in.width) stops[i] = fast_log2(maximum(strength(run[i], VIVIDNESS), DARKEST));
-        FOR_RUN(i, x, first, in.width) stops[i] = minimum(slice(gains, in, y, x, stops[i]), 20.f - stops[i]);
+        FOR_RUN(i, x, first, in.width) lifts[i] = stops[i] = fast_log2(maximum(strength(run[i], VIVIDNESS), DARKEST));
+        slicer.slice(in, y, first, lifts);
+        FOR_RUN(i, x, first, in.width) lifts[i] = fast_exp2(minimum(lifts[i], 20.f - stops[i]));
         FOR_RUN(i, x, first, in.width) {
-            Rgb c = run[i] * fast_exp2(stops[i]);
+            Rgb c = run[i] * lifts[i];
             Float grey = luminance(c);
             Float kept = minimum(colour.shadows + 8.f * (colour.lights - colour.shadows) * grey, colour.lights);
             // What would leave the gamut gives up colour, not luminance, so a vivid sky keeps its clouds.

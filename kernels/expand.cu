@@ -88,7 +88,7 @@ KERNEL(apply_lift, Image in, const unsigned short* lift, float diffuse_gain, flo
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
         float gains[RUN * LANES] = {};
-        load_ordinary_run(in, y, first, run);
+        load_run(in, y, first, run);
         const unsigned short* lifts = lift + (long long)y * in.width + first;
         const int count = minimum(RUN * LANES, in.width - first);
         for (int i = 0; i < count; ++i) gains[i] = white_gain - rise * (65535 - lifts[i]);

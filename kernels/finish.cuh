@@ -89,13 +89,18 @@ INLINE int plain_groups(const Finish& finish, const Image& out, int first) {
     return plain ? minimum(RUN, (out.width - first) / LANES) : 0;
 }
 
+// Input that is fetched while a run is written, so that memory and arithmetic work side by side.
+INLINE const unsigned char* runs_ahead(const Image& in, int y, int first) {
+    return address_of(in, y, first) + 2 * RUN * sizeof(Rgb);
+}
+
 // Finishes a run of display-linear colours, which must be finite and not negative.
 OUT_OF_LINE void store_display(const Image& in, const Finish& finish, const Image& out, int y, int first, Rgb* run) {
     if (grades(finish)) FOR_RUN(i, x, first, out.width) run[i] = grade(finish, run[i]);
     const int plain = plain_groups(finish, out, first);
     const bool clip = finish.clip;
     unsigned char* to = address_of(out, y, first);
-    const unsigned char* coming = address_of(in, y, first) + 2 * RUN * sizeof(Rgb);
+    const unsigned char* coming = runs_ahead(in, y, first);
     for (int i = 0; i < plain; ++i) {
         prefetch(coming + i * sizeof(Rgb), sizeof(Rgb));
         store_plain(to + 3 * LANES * i, EACH_CHANNEL(limit(clip, run[i]), srgb_level(v)));
@@ -112,7 +117,11 @@ OUT_OF_LINE void store_encoded(const Image& in, const Finish& finish, const Imag
     }
     const int plain = plain_groups(finish, out, first);
     unsigned char* to = address_of(out, y, first);
-    for (int i = 0; i < plain; ++i) store_plain(to + 3 * LANES * i, run[i] * splat(255.f) + splat(0.5f));
+    const unsigned char* coming = runs_ahead(in, y, first);
+    for (int i = 0; i < plain; ++i) {
+        prefetch(coming + i * sizeof(Rgb), sizeof(Rgb));
+        store_plain(to + 3 * LANES * i, run[i] * splat(255.f) + splat(0.5f));
+    }
     for (int i = plain, x = first + i * LANES; i < RUN && x < out.width; ++i, x += LANES)
         store_levels(in, out, y, x, run[i] * splat(top_level(out)) + rounding_at(in, finish, y, x));
 }

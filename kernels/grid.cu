@@ -84,13 +84,14 @@ KERNEL(blur_cells, Grid grid, const float* taps, int reach, float* blurred) {
 
 // The grid holds log2 of the gain from scene to display luminance.
 KERNEL(apply_grid, Image in, Grid gains, Finish finish, Image out) {
+    Slicer slicer(gains);
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
-        Float stops[RUN];
+        Float stops[RUN], lifts[RUN];
         load_run(in, y, first, run);
-        FOR_RUN(i, x, first, in.width) stops[i] = fast_log2(maximum(luminance(run[i]), DARKEST));
-        FOR_RUN(i, x, first, in.width) stops[i] = minimum(slice(gains, in, y, x, stops[i]), 20.f - stops[i]);
-        FOR_RUN(i, x, first, in.width) run[i] = run[i] * fast_exp2(stops[i]);
+        FOR_RUN(i, x, first, in.width) lifts[i] = stops[i] = fast_log2(maximum(luminance(run[i]), DARKEST));
+        slicer.slice(in, y, first, lifts);
+        FOR_RUN(i, x, first, in.width) run[i] = run[i] * fast_exp2(minimum(lifts[i], 20.f - stops[i]));
         store_display(in, finish, out, y, first, run);
     }
 }

@@ -16,35 +16,47 @@ struct Grid {
 // Luminance, moved by `vividness` towards the largest channel so that vivid colours keep room in the gamut.
 INLINE Float strength(Rgb c, float vividness) { return mix(luminance(c), largest(c), splat(vividness)); }
 
-// Trilinear interpolation at the pixels' places and at `stops`, the log2 of their luminance.
-INLINE Float slice(const Grid& grid, const Image& image, int y, int x, Float stops) {
-    const Spot spot = locate(image, y, x, grid.columns, grid.rows);
-    const int levels = grid.levels;
-    const float* top = grid.values + spot.top * grid.columns * levels;
-    const float* bottom = grid.values + spot.bottom * grid.columns * levels;
-    Float down = splat(spot.down), place = clamp((stops - grid.low) * (1.f / grid.step), 0.f, levels - 1.f);
-    Int level = minimum(truncated(place), levels - 2);
-    Float up = place - to_float(level);
+// Trilinear interpolation. The host interpolates the nodes of a whole row once, so keep a slicer across rows.
+class Slicer {
+  public:
+    INLINE Slicer(const Grid& grid) : grid(grid) {}
+
+    // Replaces `stops`, the log2 luminances of a run, by the grid's values there.
+    INLINE void slice(const Image& image, int y, int first, Float* stops) {
+        const int levels = grid.levels, columns = grid.columns, size = columns * levels;
+        const Spot row = locate(image, y, first, columns, grid.rows);
+        const float *top = grid.values + row.top * size, *bottom = grid.values + row.bottom * size;
 #ifndef __CUDACC__
-    // Neighbouring pixels mostly share three columns and a register of levels: six loads replace eight gathers.
-    const int column = spot.left[0], first = minimum(maximum(level[0] - LANES / 2 + 1, 0), levels - LANES);
-    Int within = level - first;
-    if (first >= 0 && !any_lane((within < 0) | (within > LANES - 2) | (spot.left > column + 1))) {
-        auto in_column = [&](int index) INLINED {
-            int at = minimum(index, grid.columns - 1) * levels + first;
-            Float nodes = mix(load(top + at), load(bottom + at), down);
-            return mix(permute(nodes, within), permute(nodes, within + 1), up);
-        };
-        Float middle = in_column(column + 1);
-        Mask early = spot.left == column;
-        return mix(early ? in_column(column) : middle, early ? middle : in_column(column + 2), spot.across);
-    }
+        if (first == 0) {
+            nodes.resize(size + LANES);
+            for (int i = 0; i < size; i += LANES)
+                store(&nodes[i], mix(load(top + i, size - i), load(bottom + i, size - i), splat(row.down)));
+        }
+        const float* between = nodes.data();
 #endif
-    auto between_levels = [&](const float* row, Int column) INLINED {
-        Float lower, upper;
-        gather_pairs(row, column * levels + level, lower, upper);
-        return mix(lower, upper, up);
-    };
-    return mix(mix(between_levels(top, spot.left), between_levels(bottom, spot.left), down),
-               mix(between_levels(top, spot.right), between_levels(bottom, spot.right), down), spot.across);
-}
+        const float inverse_step = 1.f / grid.step, low = grid.low;
+        FOR_RUN(i, x, first, image.width) {
+            const Spot spot = locate(image, y, x, columns, grid.rows);
+            Float place = clamp((stops[i] - low) * inverse_step, 0.f, levels - 1.f);
+            Int level = minimum(truncated(place), levels - 2);
+            Float up = place - to_float(level);
+            auto in_row = [&](const float* values) INLINED {
+                Float left[2], right[2];
+                gather_pairs(values, spot.left * levels + level, left[0], left[1]);
+                gather_pairs(values, spot.right * levels + level, right[0], right[1]);
+                return mix(mix(left[0], left[1], up), mix(right[0], right[1], up), spot.across);
+            };
+#ifdef __CUDACC__
+            stops[i] = mix(in_row(top), in_row(bottom), row.down);
+#else
+            stops[i] = in_row(between);
+#endif
+        }
+    }
+
+  private:
+    const Grid grid;
+#ifndef __CUDACC__
+    std::vector<float> nodes;
+#endif
+};

@@ -38,7 +38,7 @@ KERNEL(luminance_levels, Image image, unsigned short* levels, unsigned int* sums
         FOR_RUN_STARTS(first, image.width) {
             Rgb run[RUN];
             Int found[RUN];
-            load_ordinary_run(image, y, first, run);
+            load_run(image, y, first, run);
             FOR_RUN(i, x, first, image.width) found[i] = level_of(run[i], y, x);
             const int* values = (const int*)found;
             const int count = minimum(RUN * LANES, image.width - first);

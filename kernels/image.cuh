@@ -110,8 +110,26 @@ INLINE Rgb load_pixels(const Image& image, int y, int x) {
     return EACH_CHANNEL(load_unchecked(image, y, x, image.width - x), clamp(v, 0.f, image.ceiling));
 }
 
+#ifndef __CUDACC__
+// Ordinary pictures come as 8-bit RGB. Their bytes are decoded in the order in which they lie.
+OUT_OF_LINE void load_byte_run(const Image& image, int y, int first, Rgb* run) {
+    const unsigned char* from = address_of(image, y, first);
+    const int count = minimum(RUN * LANES, image.width - first), groups = (count + LANES - 1) / LANES;
+    prefetch(from + 6 * RUN * LANES, 3 * RUN * LANES);
+    Int codes[3 * RUN];
+    Float values[3 * RUN];
+    for (int i = 1; i <= 3; ++i) codes[3 * groups - i] = splat(0);
+    for (int i = 0; i < 3 * count; ++i) ((int*)codes)[i] = from[i];
+    for (int i = 0; i < 3 * groups; ++i) values[i] = gather_byte(image.decoding, codes[i]);
+    for (int i = 0; i < groups; ++i) run[i] = load_packed((const float*)(values + 3 * i));
+}
+#endif
+
 // The same for a whole run. The common layout gets a loop without a call, which would cost every register.
 OUT_OF_LINE void load_run(const Image& image, int y, int first, Rgb* run) {
+#ifndef __CUDACC__
+    if (image.storage == PACKED_UINT8) return load_byte_run(image, y, first, run);
+#endif
     const int packed = image.storage == PACKED_FLOAT32 ? minimum(RUN, (image.width - first) / LANES) : 0;
     const float* from = (const float*)address_of(image, y, first);
     const float ceiling = image.ceiling;
@@ -132,6 +150,27 @@ INLINE Rgb measured(Rgb c, Float& brightest) {
     }
     brightest = maximum(brightest, peak);
     return c;
+}
+
+// Calls body(x, colour) along a row. On the host, the common layout gets a loop without a call.
+template <class Body>
+INLINE void measure_row(const Image& image, int y, Float& brightest, Body body) {
+#ifdef __CUDACC__
+    FOR_LANES(x, image.width) body(x, measured(load_unchecked(image, y, x, image.width - x), brightest));
+#else
+    if (image.storage == PACKED_UINT8) {
+        FOR_RUN_STARTS(first, image.width) {
+            Rgb run[RUN];
+            load_byte_run(image, y, first, run);
+            FOR_RUN(i, x, first, image.width) body(x, measured(run[i], brightest));
+        }
+        return;
+    }
+    const int packed = image.storage == PACKED_FLOAT32 ? image.width / LANES * LANES : 0;
+    const float* from = (const float*)address_of(image, y, 0);
+    for (int x = 0; x < packed; x += LANES) body(x, measured(load_packed(from + 3LL * x), brightest));
+    for (int x = packed; x < image.width; x += LANES) body(x, measured(load_any_layout(image, y, x, image.width - x), brightest));
+#endif
 }
 
 INLINE Rgb load_measured(const Image& image, int y, int x) {

@@ -122,6 +122,28 @@ INLINE Float load(const float* from) {
 }
 INLINE void store(float* to, Float value) { std::memcpy(to, &value, sizeof value); }
 
+// Like `gather`, for indices below 2 × LANES: where two registers can be shuffled, that is several times faster.
+INLINE Float gather_near(const float* table, Int index) {
+#ifdef __AVX512F__
+    return _mm512_permutex2var_ps(load(table), (__m512i)index, load(table + LANES));
+#else
+    return gather(table, index);
+#endif
+}
+
+// From a table of 256.
+INLINE Float gather_byte(const float* table, Int index) {
+#ifdef __AVX512F__
+    Float parts[8];
+    for (int i = 0; i < 8; ++i) parts[i] = gather_near(table + 32 * i, index);  // the shuffle takes five bits
+    for (int bit = 32, left = 4; left; bit *= 2, left /= 2)
+        for (int i = 0; i < left; ++i) parts[i] = (index & bit) != 0 ? parts[2 * i + 1] : parts[2 * i];
+    return parts[0];
+#else
+    return gather(table, index);
+#endif
+}
+
 // These touch only the `left` elements that remain in the row; the other lanes read as 0.
 #if defined(__AVX512F__)
 INLINE __mmask16 first_lanes(int count) { return count >= LANES ? 0xffff : (1 << count) - 1; }

@@ -8,15 +8,15 @@ KERNEL(row_moments, Image image, float* moments) {
     FOR_ROWS(y, image.height) {
         Float count = splat(0.f), sum = count, log_sum = count, most = count, brightest = count;
         Float least = splat(BRIGHTEST);
-        FOR_LANES(x, image.width) {
-            Float light = luminance(measured(load_unchecked(image, y, x, image.width - x), brightest));
+        measure_row(image, y, brightest, [&](int, Rgb c) INLINED {
+            Float light = luminance(c);
             Mask lit = light > DARKEST;
             count = lit ? count + 1.f : count;
             log_sum = lit ? log_sum + fast_log2(light) : log_sum;
             least = lit ? minimum(least, light) : least;
             most = maximum(most, light);
             sum += light;
-        }
+        });
 #ifdef __CUDACC__
         float row[6] = {block_reduce(count, Sum()),      block_reduce(sum, Sum()),
                         block_reduce(log_sum, Sum()),    block_reduce(-least, Maximum()),

@@ -21,22 +21,32 @@ INLINE Float log_encode(const Retinex& fit, Float relative) {
     return clamp(fast_log2(relative) * (fit.exponent / LOG2_100) + 1.f, -0.5f, 1.f);
 }
 
-// (3.8) with the sigmoid weight (3.9), for colour relative to white.
-INLINE Float treated_luminance(const Retinex& fit, const Image& in, int y, int x, Rgb c) {
-    Float light = weigh(c, fit.weights);
+// Λ′ in the log encoding.
+INLINE Float encoded_luminance(const Retinex& fit, Rgb c) {
+    Float light = weigh(c, fit.weights) * fit.inverse_white;
     if (fit.lightness) light = cie_lightness(light);
-    Float encoded = log_encode(fit, light);
-    Float growth = fast_exp2((maximum(encoded, 0.f) - 0.5f) * 14.4269504f);
-    return encoded - upsample(fit.mask, in, y, x) / (1.f + growth);
+    return log_encode(fit, light);
 }
 
-INLINE Rgb relative_to_white(const Retinex& fit, const Image& in, int y, int x) {
-    return load_pixels(in, y, x) * splat(fit.inverse_white);
+// (3.8) with the sigmoid weight (3.9).
+INLINE Float treat(Float encoded, Float mask) {
+    return encoded - mask / (1.f + fast_exp2((maximum(encoded, 0.f) - 0.5f) * 14.4269504f));
+}
+
+// The encoded colour `c` with `light` for its luminance.
+INLINE Rgb recolour(const Retinex& fit, Rgb c, Float light) {
+    Rgb chroma = c - weigh(c, fit.weights);
+    // used / room is the share of the gamut that the chroma takes; past 3/4 it bends over, and never reaches 1.
+    // No channel falls below 0.4 of the luminance, or shadows would look dyed.
+    Float above = maximum(1.f - light, 1e-6f), below = maximum(0.6f * light, 1e-6f), room = above * below;
+    Float used = maximum(maximum(largest(chroma) * below, -smallest(chroma) * above) * fit.kappa, 0.75f * room);
+    Float kappa = fit.kappa * room * (used - 0.5625f * room) / (used * (used - 0.5f * room));
+    return EACH_CHANNEL(chroma * kappa + light, clamp(v, 0.f, 1.f));
 }
 
 KERNEL(meylan_luminance, Image in, Retinex fit, float* treated) {
     FOR_PIXELS(y, x, in.height, in.width) {
-        Float value = treated_luminance(fit, in, y, x, relative_to_white(fit, in, y, x));
+        Float value = treat(encoded_luminance(fit, load_pixels(in, y, x)), upsample(fit.mask, in, y, x));
         store(treated + (long long)y * in.width + x, value, in.width - x);
     }
 }
@@ -44,23 +54,13 @@ KERNEL(meylan_luminance, Image in, Retinex fit, float* treated) {
 KERNEL(apply_meylan, Image in, Retinex fit, Finish finish, Image out) {
     FOR_RUNS(y, first, in.height, in.width) {
         Rgb run[RUN];
-        Float lights[RUN];
+        Float lights[RUN], masks[RUN];
         load_run(in, y, first, run);
-        FOR_RUN(i, x, first, in.width) {
-            Float treated = treated_luminance(fit, in, y, x, run[i] * splat(fit.inverse_white));
-            lights[i] = clamp((treated - fit.black) * fit.scale, 0.f, 1.f);
-        }
+        FOR_RUN(i, x, first, in.width) masks[i] = upsample(fit.mask, in, y, x);
+        FOR_RUN(i, x, first, in.width) lights[i] = encoded_luminance(fit, run[i]);
+        FOR_RUN(i, x, first, in.width) lights[i] = clamp((treat(lights[i], masks[i]) - fit.black) * fit.scale, 0.f, 1.f);
         FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], log_encode(fit, v * fit.inverse_white));
-        FOR_RUN(i, x, first, in.width) {
-            Float light = lights[i];
-            Rgb chroma = run[i] - weigh(run[i], fit.weights);
-            // `use` is the share of the gamut that the chroma takes; past 3/4 it bends over, and never reaches 1.
-            Float above = maximum(1.f - light, 1e-6f), below = maximum(light, 1e-6f);
-            Float use = maximum(largest(chroma) * below, -smallest(chroma) * above) * fit.kappa / (above * below);
-            use = maximum(use, 0.75f);
-            Float kappa = fit.kappa * (use - 0.5625f) / (use * (use - 0.5f));
-            run[i] = EACH_CHANNEL(chroma * kappa + light, clamp(v, 0.f, 1.f));
-        }
+        FOR_RUN(i, x, first, in.width) run[i] = recolour(fit, run[i], lights[i]);
         store_encoded(in, finish, out, y, first, run);
     }
 }

@@ -2,18 +2,18 @@
 #include "image.cuh"
 
 // A sample's two lowest mantissa bits carry its flags, so each step along a ray is a single load.
-constexpr int EDGE = 1, INSIDE = 2;
+constexpr int CLEAR = 1, INSIDE = 2;
 
 // The luminance with its flags, inside a margin of zeros.
 KERNEL(pack_surround, Image light, const unsigned char* edges, int margin, int stride, float* packed) {
     FOR_PIXELS(y, x, light.height, light.width) {
         float flags[LANES] = {};
         const unsigned char* from = edges + (long long)y * light.width + x;
-        for (int i = 0; i < minimum(light.width - x, LANES); ++i) flags[i] = from[i] ? INSIDE | EDGE : INSIDE;
+        for (int i = 0; i < minimum(light.width - x, LANES); ++i) flags[i] = from[i] ? INSIDE : INSIDE | CLEAR;
         // The floor keeps the flags from making a denormal of black.
         Float value = maximum(load_pixels(light, y, x).g, DARKEST);
         store(packed + (long long)(y + margin) * stride + x + margin,
-              from_bits((bits_of(value) & ~(INSIDE | EDGE)) | truncated(load(flags))), light.width - x);
+              from_bits((bits_of(value) & ~(INSIDE | CLEAR)) | truncated(load(flags))), light.width - x);
     }
 }
 
@@ -25,6 +25,7 @@ struct Rays {
     const float* shut_weight;
     int count;
     int length;
+    int shut_length;
 };
 
 // The surround of ROWS rows of pixels at once, which share each step's offset and weights.
@@ -32,17 +33,30 @@ template <int ROWS>
 INLINE void sum_rays(const float* centre, int stride, const Rays& rays, Float* mean) {
     Float sum[ROWS], total[ROWS];
     for (int k = 0; k < ROWS; ++k) sum[k] = load(centre + k * stride), total[k] = splat(1.f);
-    for (int ray = 0, step = 0; ray < rays.count; ++ray) {
-        Int passed[ROWS] = {};
-        for (int end = step + rays.length; step < end; ++step) {
+    for (int ray = 0; ray < rays.count; ++ray) {
+        Int clear[ROWS];
+        for (int k = 0; k < ROWS; ++k) clear[k] = splat(CLEAR);
+        int step = ray * rays.length;
+        for (int end = step + rays.shut_length; step < end; ++step) {
             const float* at = centre + rays.down[step] * stride + rays.right[step];
             Float open = splat(rays.open_weight[step]), shut = splat(rays.shut_weight[step]);
             for (int k = 0; k < ROWS; ++k) {
                 Float sample = load(at + k * stride);
-                passed[k] |= bits_of(sample);
-                Float weight = (passed[k] & EDGE) != 0 ? shut : open;
+                clear[k] &= bits_of(sample);
+                Float weight = clear[k] != 0 ? open : shut;
                 sum[k] += weight * sample;
                 total[k] = (bits_of(sample) & INSIDE) != 0 ? total[k] + weight : total[k];
+            }
+        }
+        // Further out only open rays count, and a ray that has left the image is shut.
+        for (int end = (ray + 1) * rays.length; step < end; ++step) {
+            const float* at = centre + rays.down[step] * stride + rays.right[step];
+            Float open = splat(rays.open_weight[step]);
+            for (int k = 0; k < ROWS; ++k) {
+                Float sample = load(at + k * stride);
+                clear[k] &= bits_of(sample);
+                sum[k] = clear[k] != 0 ? sum[k] + open * sample : sum[k];
+                total[k] = clear[k] != 0 ? total[k] + open : total[k];
             }
         }
     }

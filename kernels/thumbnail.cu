@@ -7,8 +7,7 @@ constexpr int SUMS = 5;
 
 INLINE int cell_start(int cell, int cells, int length) { return int((2LL * cell * length + cells) / (2LL * cells)); }
 
-INLINE void add_pixels(const Image& image, int y, int x, Float* sums, Float& brightest) {
-    Rgb c = measured(load_unchecked(image, y, x, image.width - x), brightest);
+INLINE void add_pixels(Rgb c, Float* sums) {
     Float light = luminance(c);
     Mask lit = light > DARKEST;
     sums[0] += c.r;
@@ -39,34 +38,28 @@ KERNEL(reduce_to_cells, Image image, int rows, int columns, float* planes, int* 
             int area = width * (cell_start(row + 1, rows, image.height) - top);
             float sums[SUMS] = {};
             for (int i = threadIdx.x; i < area; i += WARP)
-                add_pixels(image, top + i / width, left + i % width, sums, brightest);
+                add_pixels(measured(load_unchecked(image, top + i / width, left + i % width, 1), brightest), sums);
             for (int i = 0; i < SUMS; ++i) sums[i] = warp_reduce(sums[i], Sum());
             if (threadIdx.x == 0) store_cell(planes + (long long)row * columns + column, plane_size, sums, area);
         }
     brightest = warp_reduce(brightest, Maximum());
     if (threadIdx.x == 0) atomicMax(ceiling, bits_of(brightest));
 #else
-    // Sum down the columns in lanes first, a few rows at a time; only one row of sums is then added up across.
-    constexpr int ROWS_AT_ONCE = 4;
-    const int stride = (image.width + LANES - 1) / LANES * LANES + LANES;
-    std::vector<float> column_sums(size_t(SUMS) * stride);
+    // Sum down the columns in lanes first; only one row of sums is then added up across.
+    const int groups = (image.width + LANES - 1) / LANES;
+    std::vector<Float> column_sums(size_t(SUMS) * groups);
+    Float* const down = column_sums.data();
     std::vector<int> starts(columns + 1);
     for (int column = 0; column <= columns; ++column) starts[column] = cell_start(column, columns, image.width);
     FOR_ROWS(row, rows) {
         int top = cell_start(row, rows, image.height), bottom = cell_start(row + 1, rows, image.height);
-        for (int first = top; first < bottom; first += ROWS_AT_ONCE) {
-            FOR_LANES(x, image.width) {
-                Float sums[SUMS];
-                for (int i = 0; i < SUMS; ++i) sums[i] = first == top ? splat(0.f) : load(&column_sums[i * stride + x]);
-                for (int y = first; y < minimum(first + ROWS_AT_ONCE, bottom); ++y)
-                    add_pixels(image, y, x, sums, brightest);
-                for (int i = 0; i < SUMS; ++i) store(&column_sums[i * stride + x], sums[i]);
-            }
-        }
+        std::memset(down, 0, column_sums.size() * sizeof(Float));
+        for (int y = top; y < bottom; ++y)
+            measure_row(image, y, brightest, [down](unsigned x, Rgb c) INLINED { add_pixels(c, down + x / LANES * SUMS); });
         FOR_COLUMNS(column, columns) {
             float sums[SUMS] = {};
-            for (int x = starts[column]; x < starts[column + 1]; ++x)
-                for (int i = 0; i < SUMS; ++i) sums[i] += column_sums[i * stride + x];
+            for (unsigned x = starts[column], end = starts[column + 1]; x < end; ++x)
+                for (int i = 0; i < SUMS; ++i) sums[i] += down[x / LANES * SUMS + i][x % LANES];
             float area = float(starts[column + 1] - starts[column]) * (bottom - top);
             store_cell(planes + (long long)row * columns + column, plane_size, sums, area);
         }

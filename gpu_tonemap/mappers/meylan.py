@@ -18,6 +18,8 @@ from gpu_tonemap.primitives.surround import adaptive_surround
 
 # A range of Λ″ narrower than this is not stretched over the whole display: it would be noise.
 _LEAST_RANGE = 0.25
+# The mask then errs by about one 8-bit level on the busiest photographs.
+_RAYS = 32
 
 
 def _relative_luminance(colour: np.ndarray, fit: Retinex) -> np.ndarray:
@@ -48,7 +50,7 @@ def _adapt_globally(scene: Scene, definition: str, white_percentile: float) -> R
         choice("edges", ["canny", "suppression", "none"], "Edge detector; suppression ignores texture."),
         number("edge_contrast", 3, 1.2, 30, "Ratio of the compressed luminance across a strong edge."),
         number("suppression", 1, 0, 4, "α: how much surrounding texture weakens an edge."),
-        number("white_percentile", 99, 50, 100, "Luminance that counts as white; the thesis has 100.", "%"),
+        number("white_percentile", 99.9, 50, 100, "Luminance that counts as white; the thesis has 100.", "%"),
         number("clip", 1, 0, 20, "Share of the pixels clipped at each end.", "%"),
         whole("mask_size", 200, 16, 256, "Long side of the image on which the surround is found.", "pixels"),
     ],
@@ -67,7 +69,15 @@ def meylan(
     clip: float,
     mask_size: int,
 ) -> Fit:
-    """Retinex with a surround that follows strong edges: open shadows without halos."""
+    """Retinex with a surround that follows strong edges: open shadows without halos.
+
+    Departures from the print: white is a high percentile, since a sun would turn the picture grey. (3.1) has
+    the floor of (3.6), or 1/γ would reach zero. The encoded mask stops at 0, which the thesis takes for
+    granted; below, it would lift black to grey. The thesis gives no Canny thresholds: they are fixed
+    contrasts here, so an image without strong edges has none. Chrominance is the distance from grey, which
+    keeps grey neutral under every luminance definition, and it bends away from the gamut's limit. A grey or
+    one-colour image has no principal axis and takes YUV's. A nearly flat image is not stretched.
+    """
     backend = scene.backend
     small = scene.thumbnail(mask_size)
     adaptation = luminance, white_percentile
@@ -79,9 +89,9 @@ def meylan(
         edge_map = find_edges(backend, log_encode(compressed), step, suppression * (edges == "suppression"))
         sigma = sigma0 * max(compressed.shape)
         mask = adaptive_surround(
-            backend, Pixels.of(backend, compressed), edge_map, sigma, sigma * sigma_ratio
+            backend, Pixels.of(backend, compressed), edge_map, sigma, sigma * sigma_ratio, _RAYS
         )
-        return edge_map, log_encode(backend.download(mask))
+        return edge_map, np.maximum(log_encode(backend.download(mask)), 0)
 
     masking = adaptation, mask_size, edges, edge_contrast, suppression, sigma0, sigma_ratio
     edge_map, mask = scene.kept("meylan mask", masking, find_mask)

@@ -16,7 +16,7 @@ from gpu_tonemap.primitives.thumbnail import Thumbnail
 
 T = TypeVar("T")
 
-_SAMPLE_PIXELS = 1 << 15
+_SAMPLE_PIXELS = 1 << 14
 _HISTOGRAM_PIXELS = 1 << 19
 
 

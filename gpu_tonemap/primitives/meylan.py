@@ -66,7 +66,8 @@ def apply_meylan(image: Pixels, fit: Retinex, finish: Finish, out: Array) -> Non
         encoded = log_encode(colour, fit.exponent)
         chroma = (encoded - weigh(encoded, fit.weights)) * fit.kappa
         # `use` is the share of the gamut that the chroma takes; past 3/4 it bends over, and never reaches 1.
-        above, below = np.maximum(1 - light, 1e-6), np.maximum(light, 1e-6)
+        # No channel falls below 0.4 of the luminance, or shadows would look dyed.
+        above, below = np.maximum(1 - light, 1e-6), np.maximum(0.6 * light, 1e-6)
         use = np.maximum(np.maximum(chroma.max(axis=0) / above, -chroma.min(axis=0) / below), 0.75)
         chroma *= (use - 0.5625) / (use * (use - 0.5))
         store_encoded(band, finish, out[rows], np.clip(light + chroma, 0, 1))
