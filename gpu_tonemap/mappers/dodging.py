@@ -12,12 +12,23 @@ from gpu_tonemap.parameters import number, whole
 from gpu_tonemap.primitives.convolve import gaussian_blur, sigma_in_cells
 from gpu_tonemap.primitives.dodging import Dodging, apply_dodging, widest_calm
 from gpu_tonemap.primitives.finish import Finish
+from gpu_tonemap.primitives.gradients import interpolate
 from gpu_tonemap.primitives.lanes import luminance
 from gpu_tonemap.primitives.relight import relative_to
 
 _RATIO = 1.6  # of each scale to the one before
 _UNIT = 1 / 1024  # the paper's pixel, as a share of the long side
 _DEVIATION = 0.25  # of the paper's centre profile at scale 1, in its pixels
+
+
+def _blur(backend: Backend, plane: Array, sigma: float) -> Array:
+    """A Gaussian whose cost does not grow with `sigma`: a wide one is taken at half the size."""
+    if sigma < 3:
+        return gaussian_blur(backend, plane, sigma) if sigma > 0.2 else plane
+    rows, columns = plane.shape
+    halved = interpolate(backend, plane, (-(-rows // 2), -(-columns // 2)))
+    remaining = sigma_in_cells(sigma / max(plane.shape), max(halved.shape), max(plane.shape))
+    return interpolate(backend, _blur(backend, halved, remaining), plane.shape)
 
 
 @register(
@@ -55,7 +66,7 @@ def reinhard02_local(
 
     def blur() -> list[Array]:
         means = backend.upload(relative_to(luminance(small.colour), 1 / average))
-        return [gaussian_blur(backend, means, sigma) if sigma else means for sigma in [0, *sigmas[first:]]]
+        return [_blur(backend, means, sigma) for sigma in [0, *sigmas[first:]]]
 
     means, *blurs = scene.kept("dodging blurs", (resolution, scales, average), blur)
     adaptation = widest_calm(backend, blurs, offsets, threshold)
