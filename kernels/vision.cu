@@ -100,7 +100,8 @@ INLINE void sweep(Plane planes, float per_x, float per_y, const Image& in, int y
                 const int at = int(column[0]);
                 unserved += groups, origin = splat(float(at));
                 for (int n = 0; n < N; ++n) {
-                    cells[n] = mix(load(top + n * size + at, width - at), load(bottom + n * size + at, width - at), down);
+                    const long long from = n * size + at;
+                    cells[n] = mix(load(top + from, width - at), load(bottom + from, width - at), down);
                     rises[n] = permute(cells[n], minimum(lane_index() + 1, LANES - 1)) - cells[n];
                 }
             }
@@ -116,7 +117,8 @@ INLINE void sweep(Plane planes, float per_x, float per_y, const Image& in, int y
         Float column = column_at(x);
         Int left = truncated(column), right = minimum(left + 1, width - 1);
         for (int n = 0; n < N; ++n) {
-            auto cell = [&](Int at) INLINED { return mix(gather(top + n * size, at), gather(bottom + n * size, at), down); };
+            const float *upper = top + n * size, *lower = bottom + n * size;
+            auto cell = [&](Int at) INLINED { return mix(gather(upper, at), gather(lower, at), down); };
             values[n] = mix(cell(left), cell(right), column - to_float(left));
         }
         take(i, values);

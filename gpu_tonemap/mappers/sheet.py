@@ -69,7 +69,9 @@ def contact_sheet(image: Array, *, tile: int = 480, backend: str = "auto", **par
     settings = shared_settings(parameters)
     engine = select(backend, image)
     scene = Scene(engine, image)
-    small = scene.thumbnail(tile).colour
+    # Rendered at twice the size and then reduced, or the edges of highlights would be jagged.
+    height, width = scene.grid(tile)
+    small = scene.thumbnail(2 * tile).colour
     pixels = scene.pixels.reduced_to(engine.upload(small).transpose(1, 2, 0))
 
     def render(name: str) -> np.ndarray | str:
@@ -80,6 +82,7 @@ def contact_sheet(image: Array, *, tile: int = 480, backend: str = "auto", **par
             if any(operators()[name].parameters[key].type == "image" for key in settings[name]):
                 raise
             return str(error)
-        return engine.download(rendering.apply(engine, pixels, engine.empty(pixels.data.shape, np.uint8)))
+        picture = engine.download(rendering.apply(engine, pixels, engine.empty(pixels.data.shape, np.uint8)))
+        return np.asarray(Image.fromarray(picture).resize((width, height), Image.Resampling.BILINEAR))
 
-    return arrange(((name, render(name)) for name in settings), pixels.height, pixels.width)
+    return arrange(((name, render(name)) for name in settings), height, width)
