@@ -9,7 +9,6 @@ import numpy as np
 
 from gpu_tonemap.compute import Backend, Pixels
 from gpu_tonemap.io import Header, load, probe
-from gpu_tonemap.io.reading import while_others_write
 from gpu_tonemap.mappers.scene import Histogram, Scene
 from gpu_tonemap.parameters import BUILT_IN, bind_layers
 from gpu_tonemap.primitives.resample import resample
@@ -39,10 +38,9 @@ class Document:
     @classmethod
     def of_file(cls, backend: Backend, path: Path, layer: str | None, moment: float | None) -> "Document":
         """A file that lacks `layer` shows its default one, since a folder may hold all kinds."""
-        with while_others_write():
-            if layer is not None and layer not in probe(path).layers:
-                layer = None
-            picture = load(path, alpha="auto", layer=layer)
+        if layer is not None and layer not in probe(path).layers:
+            layer = None
+        picture = load(path, alpha="auto", layer=layer)
         return cls(path.name, Scene(backend, picture.pixels), path, picture, moment=moment)
 
     @classmethod

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from gpu_tonemap.errors import Error, printable
+from gpu_tonemap.io.reading import while_others_write
 
 T = TypeVar("T")
 
@@ -67,7 +68,8 @@ class Worker:
                 if not self._waiting:
                     return
                 entry = self._waiting.popleft()
-            self._run(*entry)
+            with while_others_write():  # a renderer may be at work on any file that a job reads
+                self._run(*entry)
 
     def _run(self, job: Iterator[T], receive: Callable[[T], None], fail: Callable[[str], None]) -> None:
         try:

@@ -12,11 +12,12 @@ import pytest
 from slimgui import imgui
 
 import gpu_tonemap as gt
+from gpu_tonemap.viewer import files
 from gpu_tonemap.viewer.camera import Camera, Rect
 from gpu_tonemap.viewer.ui import theme
 from gpu_tonemap.viewer.ui.window import Window
 from tests.viewer.screen import xdotool
-from tests.viewer.support import DEADLINE, codes, picture, write_frames
+from tests.viewer.support import DEADLINE, codes, picture, settle, write_frames
 
 COMMAND = [sys.executable, "-m", "gpu_tonemap", "view"]
 IMAGE = picture(151, 203)
@@ -91,8 +92,11 @@ def test_sliders_buttons_and_the_interval(use, places):
     user = use(IMAGE, "calibration")
     session, slider = user.session, places("exponent")
     user.click(places("1:1").middle)
-    user.drag((slider.right - 100, slider.middle[1]), (slider.right + 50, slider.middle[1]))
-    assert session.look.values == {"exponent": 1}
+    user.move((slider.right - 100, slider.middle[1]))
+    user.send("mousedown", 1, "mousemove_relative", 150, 0)
+    assert session.tile.pane.may_be_draft
+    user.send("mouseup", 1)
+    assert session.look.values == {"exponent": 1} and not session.tile.pane.may_be_draft
     user.send("keydown", "ctrl", "mousemove", "--window", user.id, slider.right - 20, slider.y + 9)
     user.send("click", 1, "keyup", "ctrl")
     user.enter("3e-1")  # the e must not change the exposure
@@ -192,6 +196,19 @@ def test_view_returns_the_settings(display, monkeypatch):
 
     monkeypatch.setattr(Window, "step", with_a_user)
     assert gt.view(IMAGE, "drago", bias=0.7) == {"operator": "drago", "bias": 0.7, "exposure": 0.5}
+
+
+def test_a_loss_in_the_export_shows_in_the_window(use, tmp_path, monkeypatch):
+    user = use(np.dstack([IMAGE, np.full((151, 203), 0.5, np.float32)]))
+    session = user.session
+
+    def export_and_quit():
+        files.export(session, tmp_path / "out.jpg", False)
+        settle(session).closing = True
+
+    monkeypatch.setattr(user.window, "step", export_and_quit)
+    user.window.run()
+    assert "alpha" in session.messages.text("warning")
 
 
 def run(*words, **environment):

@@ -24,7 +24,7 @@ def _bar(name: str, place: Rect) -> Iterator[None]:
 
 def toolbar(session: Session, place: Rect) -> None:
     with _bar("toolbar", place):
-        if view := theme.choose("view", session.view, session.view_names(session.active), theme.pixels(140)):
+        if view := theme.choose("view", session.view, session.view_names(session.active), theme.pixels(124)):
             session.side.view, session.grid = view, False
         theme.hint(keys.hint("V"))
         if session.view in SIGNALS:
@@ -35,9 +35,9 @@ def toolbar(session: Session, place: Rect) -> None:
             theme.hint("The LED-backlit display")
         for label, key, on, gap in (
             ("Clipping", "C", session.warns, 6),
-            ("Split", "X", session.split, 18),
+            ("Split", "X", session.split, 12),
             ("Grid", "G", session.grid, 6),
-            ("Fit", "F", session.camera.zoom is None, 18),
+            ("Fit", "F", session.camera.zoom is None, 12),
             ("1:1", "1", session.camera.zoom == 1, 6),
         ):
             imgui.same_line(spacing=theme.pixels(gap))

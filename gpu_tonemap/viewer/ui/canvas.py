@@ -32,7 +32,7 @@ class Canvas:
             imgui.pop_style_var()
             self._follow_mouse()
             if session.library.document is None:
-                _centred("Loading…" if session.library.loading else "Drop an image here", session.canvas)
+                _centred("Loading..." if session.library.loading else "Drop an image here", session.canvas)
             elif session.grid:
                 self._grid()
             else:

@@ -14,7 +14,7 @@ from gpu_tonemap.viewer.ui import theme
 LABEL_SHARE = 0.45
 _MOST_STOPS = 8  # over the declared ±20, one pixel of a slider would be a quarter of a stop
 _LOGARITHMIC_RATIO = 20
-_NOTHING, _FILE = "none", "file…"
+_NOTHING, _FILE = "none", "file..."
 
 
 def control(session: Session, parameter: Parameter) -> None:

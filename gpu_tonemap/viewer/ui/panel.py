@@ -31,8 +31,8 @@ class Panel:
             imgui.end_child()
             imgui.spacing()
             for row in (
-                {"Export…": "Ctrl+S", "Copy command": "Ctrl+C"},
-                {"Save preset…": "Ctrl+Shift+S", "Load preset…": "Ctrl+Shift+O"},
+                {"Export...": "Ctrl+S", "Copy command": "Ctrl+C"},
+                {"Save preset...": "Ctrl+Shift+S", "Load preset...": "Ctrl+Shift+O"},
             ):
                 width = theme.shares(len(row))
                 for label, key in row.items():
@@ -43,7 +43,7 @@ class Panel:
 
 def _file(session: Session) -> None:
     library, document = session.library, session.library.document
-    theme.key_button(session, "Open…", "Ctrl+O")
+    theme.key_button(session, "Open...", "Ctrl+O")
     if document:
         size = "{}×{}".format(*document.size)
         imgui.same_line()

@@ -209,5 +209,5 @@ def shortened(text: str, width: float) -> str:
     kept, short = len(text), text
     while kept > 2 and (needed := imgui.calc_text_size(short)[0]) > width:
         kept = min(int(kept * width / needed), kept - 1)
-        short = f"{text[: kept - kept // 2]}…{text[len(text) - kept // 2 :]}"
+        short = f"{text[: kept - kept // 2]}...{text[len(text) - kept // 2 :]}"
     return short
