@@ -2,22 +2,13 @@
 
 import argparse
 import json
-import os
 import pkgutil
-import platform
 from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
 from benchmarks import suites
-from benchmarks.harness import Row
-
-
-def _processor() -> str:
-    cpuinfo = Path("/proc/cpuinfo")
-    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
-    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    return names[0] if names else platform.processor()
+from benchmarks.harness import Row, machine
 
 
 def _line(row: Row) -> str:
@@ -39,15 +30,14 @@ def main() -> int:
     if strangers := set(arguments.suites) - set(known):
         parser.error(f"no suite {strangers.pop()!r}; there are {', '.join(known)}")
 
-    machine = f"{_processor()}, {os.cpu_count()} cores, Python {platform.python_version()}"
-    print(machine)
+    print(machine())
     print(f"{'':<52} {'ours':>9} {'':<5} {'peer':<30} {'':>9} {'ratio':>7} {'target':>8}")
     results = []
     for suite in arguments.suites or known:
         for row in import_module(f"{suites.__name__}.{suite}").run():
             print(_line(row), flush=True)
             results.append({"suite": suite, **asdict(row), "ratio": row.ratio, "met": row.met})
-    arguments.json.write_text(json.dumps({"machine": machine, "rows": results}, indent=1))
+    arguments.json.write_text(json.dumps({"machine": machine(), "rows": results}, indent=1))
     return int(arguments.check and any(result["met"] is False for result in results))
 
 

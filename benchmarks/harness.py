@@ -3,16 +3,23 @@
 A suite is a module in `benchmarks/suites/` with a generator `run()` of `Row`s.
 """
 
+import ctypes
 import os
+import platform
 import statistics
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import cv2
 import numpy as np
+
+import gpu_tonemap as gt
+from gpu_tonemap.synthetic import render_room
 
 YARDSTICK = "OpenCV Drago"
 
@@ -39,9 +46,6 @@ class Row:
 
 @lru_cache(maxsize=1)
 def _source() -> np.ndarray:
-    import gpu_tonemap as gt
-    from gpu_tonemap.synthetic import render_room
-
     folder = os.environ.get("GPU_TONEMAP_TEST_IMAGES")
     return gt.read(Path(folder, "photos", "GoldenGate.exr")) if folder else render_room().radiance
 
@@ -72,3 +76,42 @@ def yardstick() -> float:
 def against_yardstick(name: str, call: Callable[[], object], limit: float | None) -> Row:
     """Time `call`; a `limit` of 1/4 asks for four times the yardstick's speed."""
     return Row(name, milliseconds(call), YARDSTICK, yardstick(), limit)
+
+
+def frame_copy(image: np.ndarray) -> float:
+    """Milliseconds for one copy into memory that is ready: about what the memory system allows."""
+    return milliseconds(partial(np.copyto, np.empty_like(image), image), at_least=3)
+
+
+def pfstmo(operator: str, image: np.ndarray) -> float:
+    """Milliseconds from one stream in memory to another, with no file format in the time."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "frame.pfm")
+        gt.write(path, image)
+        stream = subprocess.run(["pfsinpfm", path], capture_output=True, check=True).stdout
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    call = partial(subprocess.run, [f"pfstmo_{operator}"], input=stream, check=True, **quiet)
+    return milliseconds(call, at_least=1)
+
+
+def extra_megabytes(call: Callable[[], np.ndarray]) -> float:
+    """The most memory that the process holds during `call`, beyond what it held before and the result.
+
+    It is the kernel's count, so that C allocations are in it; only Linux can reset that.
+    """
+
+    def held(field: str) -> int:
+        return 1024 * int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0])
+
+    ctypes.CDLL(None).malloc_trim(0)  # or freed memory would be used again unseen
+    Path("/proc/self/clear_refs").write_text("5")
+    before = held("VmRSS")
+    result = call()
+    return max(held("VmHWM") - before - result.nbytes, 0) / 1e6
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return f"{names[0] if names else platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}"

@@ -1,14 +1,11 @@
 """The local operators on the 1080p frame, at their defaults and with their smallest and largest filters."""
 
 import shutil
-import subprocess
-import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import gpu_tonemap as gt
-from benchmarks.harness import Row, against_yardstick, frame, milliseconds
+from benchmarks.harness import Row, against_yardstick, frame, milliseconds, pfstmo
 
 _SCALES = ("sigma", "sigma_fine", "sigma_coarse")
 # The parameters that set the size of each operator's filter.
@@ -35,20 +32,10 @@ def run() -> Iterator[Row]:
     for name in "retinex_path", "frankle_mccann":
         yield against_yardstick(name, partial(tonemap, name), 10)
     if shutil.which("pfstmo_fattal02"):
-        peer = _pfstmo_fattal()
+        peer = pfstmo("fattal02", frame())
         for name, settings, limit in (
             ("fattal", {}, 1 / 10),
             ("fattal, at every pixel", {"resolution": 2048}, None),
         ):
             ours = milliseconds(partial(tonemap, "fattal", **settings))
             yield Row(name, ours, "pfstmo_fattal02", peer, limit)
-
-
-def _pfstmo_fattal() -> float:
-    """From one stream in memory to another, with no file format in the time."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "frame.pfm")
-        gt.write(path, frame())
-        stream = subprocess.run(["pfsinpfm", path], capture_output=True, check=True).stdout
-    call = partial(subprocess.run, ["pfstmo_fattal02"], input=stream, capture_output=True, check=True)
-    return milliseconds(call, at_least=2)
