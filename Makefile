@@ -24,9 +24,10 @@ bench: dev
 	@$(MAKE) --no-print-directory native
 	"$(BIN)/python" -m benchmarks
 
-# Writes the operator reference and its gallery from the registry.
+# Writes the operator reference from the registry, and draws its gallery and the README's picture.
 docs: dev
 	"$(BIN)/python" -m docs.write_operators
+	"$(BIN)/python" -m docs.draw_before_after
 
 dev: $(VENV)/dev-installed
 

@@ -44,7 +44,8 @@ KERNEL(level_roughness, Image image, const int* lines, int rows, int gap, float 
         Float place = (fast_log2(middle) - low) * (1.f / step) + 0.5f;
         Float bend = absolute(ends - 2.f * middle) / maximum(ends + 2.f * middle, DARKEST);
         float levels[LANES], bends[LANES];
-        store(levels, (middle > DARKEST) & (place >= 0.f) & (place < float(LEVELS)) ? place : splat(float(LEVELS)));
+        Mask counts = (middle > DARKEST) & (place >= 0.f) & (place < float(LEVELS));
+        store(levels, counts ? place : splat(float(LEVELS)));
         store(bends, minimum(bend, 0.15f) * 1024.f + 0.5f);
         for (int i = 0; i < minimum(width - x, LANES); ++i) add_shared(&tally[int(levels[i])], 1ULL << 32 | int(bends[i]));
     }

@@ -110,25 +110,26 @@ def _survey(scene: Scene) -> _Survey:
     return _Survey(counts, area, anchor, shares, roughness, _ordinariness(scene, median, bright))
 
 
-def _slopes(shares: np.ndarray, darkest: float, brightest: float) -> np.ndarray:
+def _slopes(shares: np.ndarray, darkest: float, median: float, brightest: float) -> np.ndarray:
     """Stops on the display for each stop of the scene: the most where the pixels are, within a budget."""
     demand = np.sqrt(np.convolve(shares, _SMOOTHING, "same"))
     inside = _within(np.minimum(_STOPS - darkest, brightest - _STOPS) / _STEP + 0.5, 0, 1)
     spent = (_within(_SLOPE_TRIALS[:, None] * demand, _FLATTEST, _STEEPEST) * inside).sum(axis=1) * _STEP
     slopes = _within(np.interp(_DISPLAY_STOPS, spent, _SLOPE_TRIALS) * demand, _FLATTEST, _STEEPEST)
-    # Beyond the ends the curve steepens again, towards true black and true white.
-    return np.maximum(slopes, np.minimum(np.maximum(darkest - _STOPS, (_STOPS - brightest) / 4), 1))
+    # Towards the ends the curve steepens again, down to true black and up to true white.
+    ends = np.maximum(darkest - _STOPS, (_STOPS - brightest) / 4)
+    return np.maximum(slopes, np.minimum(np.maximum(ends, np.minimum((median - _STOPS) / 5, 0.5)), 1))
 
 
 def _ends(black: np.ndarray, white: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The shoulder's white and the toe, from log2 of the ends of the curve."""
-    return np.exp2(np.maximum(white, 0)), np.minimum(1.5 * np.exp2(black), 0.015)
+    return np.exp2(np.maximum(white, 0)), np.minimum(2 * np.exp2(black), 0.015)
 
 
 def _shape(shares: np.ndarray) -> _Shape:
     places = np.interp([0.005, 0.1, 0.5, 0.9, 0.997], shares.cumsum(), _STOPS + _STEP / 2)
     darkest, dark, median, bright, brightest = places.tolist()
-    slopes = _slopes(shares, darkest, brightest)
+    slopes = _slopes(shares, darkest, median, brightest)
     curve = slopes.cumsum() * _STEP
     black, shadow, middle, light, white = np.interp(places, _STOPS, curve).tolist()
     curve, black, white, shadow = curve - middle, black - middle, white - middle, shadow - middle
@@ -185,7 +186,7 @@ def auto(scene: Scene, *, brightness: float, contrast: float, detail: float) -> 
     tone = _tone(survey, shape, brightness, contrast, detail)
     # Lifted shadows would look dyed at their full saturation, and show their colour noise.
     lift = (1 - survey.ordinary) * shape.lift
-    colour = Colour(shadows=2 ** (-lift / 5), lights=2 ** (-lift / 70))
+    colour = Colour(shadows=2 ** (-(lift**2) / 45), lights=2 ** (-lift / 70))
     gains = cell_curves(scene.backend, survey.counts, tone, survey.area)
 
     def apply(backend: Backend, pixels: Pixels, finish: Finish, out: Array) -> None:
