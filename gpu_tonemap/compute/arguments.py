@@ -82,14 +82,23 @@ def _integer(field: Field) -> _Converter:
 
 
 def _struct(name: str) -> _Converter:
-    members = [(member.name, _converter(member)) for member in sources.members(name)]
-    struct_type = _struct_type(name)
+    fields, struct_type = sources.members(name), _struct_type(name)
+    read = operator.attrgetter(*(field.name for field in fields))
+    # ctypes checks the type of a plain number by itself, and many times faster.
+    others = [
+        (index, _converter(field))
+        for index, field in enumerate(fields)
+        if field.pointer or field.length or field.type not in _SCALARS
+    ]
 
     def convert(backend: KernelBackend, value: Any, alive: list[Any]) -> Any:
         if name == "Plane":
             height, width = value.shape
             value = SimpleNamespace(data=value, width=width, height=height)
-        return struct_type(*[member(backend, getattr(value, key), alive) for key, member in members])
+        members = list(read(value)) if len(fields) > 1 else [read(value)]
+        for index, to_c in others:
+            members[index] = to_c(backend, members[index], alive)
+        return struct_type(*members)
 
     return convert
 

@@ -23,6 +23,8 @@ def on_device(array: object) -> bool:
 
 def host_array(array: object) -> np.ndarray:
     """A NumPy array of anything array-like on the host, copied only if it is misaligned or byte-swapped."""
+    if type(array) is np.ndarray and array.dtype.isnative and array.flags.aligned:
+        return array
     if not isinstance(array, np.ndarray) and hasattr(array, "__dlpack__"):
         array = np.from_dlpack(array)
     try:

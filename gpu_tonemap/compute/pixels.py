@@ -14,6 +14,7 @@ from gpu_tonemap.errors import InputError
 DARKEST = 1e-30
 BRIGHTEST = 1e30
 LEAST_ALPHA = 1 / 512
+_LONGEST_SIDE = 2**30  # kernels count pixels along a side in 32 bits
 _PACKED = {"f": 0, "B": 1}
 _STORAGE = {"f": 2, "d": 3, "e": 4, "B": 5, "H": 6}
 
@@ -64,6 +65,10 @@ class Pixels:
             raise InputError(f"an image must be H×W, H×W×3 or H×W×4, not of shape {shape}{hint}")
         if array.size == 0:
             raise InputError(f"the image is empty (shape {shape}); it needs at least 1×1 pixel")
+        if max(shape) > _LONGEST_SIDE:
+            raise InputError(
+                f"a side of an image may be {_LONGEST_SIDE} pixels at the most, not {max(shape)}"
+            )
         return cls(backend.upload(array), shape[1], shape[0])
 
     def part(self, top: int, bottom: int, left: int = 0, right: int | None = None) -> Self:

@@ -83,17 +83,31 @@ def _ordinariness(scene: Scene, median: float, bright: float) -> float:
     return likely * _ramp(bright, 1, 0.6)
 
 
-def _survey(scene: Scene) -> _Survey:
-    backend, pixels, moments = scene.backend, scene.pixels, scene.moments
-    # The mean takes over where a small subject stands on a ground that is all but black.
-    anchor = math.log2(max(moments.log_average, moments.mean / 1024))
-    low = anchor + float(_STOPS[0])
-    height, width = scene.height, scene.width
+def _count(scene: Scene, anchor: float) -> tuple[Grid, np.ndarray, float]:
+    """The histograms of the cells, their sum on the host, and the pixels that are counted in a cell."""
+    backend, height, width = scene.backend, scene.height, scene.width
     rows, columns = scene.grid(round(_CELLS * min(math.sqrt(max(height / width, width / height)), 3)))
     lines = min(max(height // (6 * rows), 4), 8)
-    counts = Grid(backend.empty((rows, columns, LEVELS)), low, _STEP)
-    cell_histograms(backend, pixels, counts, lines, VIVIDNESS)
-    counted = backend.download(counts.values).reshape(-1, LEVELS).sum(axis=0) + _LEAST_COUNT
+    counts = Grid(backend.empty((rows, columns, LEVELS)), anchor + float(_STOPS[0]), _STEP)
+    cell_histograms(backend, scene.pixels, counts, lines, VIVIDNESS)
+    area = min(lines, height / rows) * width / columns
+    return counts, backend.download(counts.values).reshape(-1, LEVELS).sum(axis=0), area
+
+
+def _anchor(scene: Scene) -> float:
+    """The log-average, unless a subject stands far above it on a ground that is all but black."""
+    usual, raised = math.log2(scene.moments.log_average), math.log2(scene.moments.mean) - 10
+    if raised <= usual:
+        return usual
+    counts, counted, area = _count(scene, raised)
+    beyond = counted[_STOPS + raised > _STOPS[-8] + usual].sum() / (area * counts.rows * counts.columns)
+    return raised if beyond > 0.002 else usual  # a few fireflies are no subject
+
+
+def _survey(scene: Scene) -> _Survey:
+    anchor = _anchor(scene)
+    counts, counted, area = _count(scene, anchor)
+    counted = counted + _LEAST_COUNT
     counted /= counted.sum()
 
     # Place and shape are steadied apart, so that brighter light slides the histogram and does not split it.
@@ -102,11 +116,11 @@ def _survey(scene: Scene) -> _Survey:
     shares = scene.steady("shares", np.interp(slid, _STOPS, counted))
     shares = shares / shares.sum()
 
-    seen, bends = level_roughness(backend, pixels, max(round(max(height, width) / 240), 1), low, _STEP)
+    gap = max(round(max(scene.height, scene.width) / 240), 1)
+    seen, bends = level_roughness(scene.backend, scene.pixels, gap, counts.low, _STEP)
     roughness = np.convolve(bends, _SMOOTHING, "same") / (np.convolve(seen, _SMOOTHING, "same") + 1)
     roughness = scene.steady("roughness", np.interp(slid, _STOPS, roughness))
     median, bright = np.interp([0.5, 0.95], shares.cumsum(), _STOPS + anchor).tolist()
-    area = min(lines, height / rows) * width / columns
     return _Survey(counts, area, anchor, shares, roughness, _ordinariness(scene, median, bright))
 
 

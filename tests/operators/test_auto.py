@@ -132,6 +132,14 @@ def test_a_subject_on_a_ground_that_is_all_but_black():
     assert 60 < picture[subject].mean() < 220 and picture[subject].std() > 10
 
 
+@pytest.mark.parametrize("firefly", [1e6, 1e15, 1e30])
+def test_a_firefly_changes_nothing_else(firefly):
+    image = 10 ** (X / 100) * grain(0.2)
+    clean = gt.tonemap(image).astype(int)
+    image[77, 123] = firefly
+    assert np.count_nonzero(abs(gt.tonemap(image) - clean) > 2) == 1
+
+
 @pytest.mark.parametrize("scale", [1, 100], ids=["ordinary", "hdr"])
 def test_each_control_does_what_it_says(scale):
     image = np.minimum(2.0 ** (X / 50 - 7) * grain(0.15), 1)[..., None] * [1, 0.8, 0.6] * scale
