@@ -178,7 +178,7 @@ def _tone(survey: _Survey, shape: _Shape, brightness: float, contrast: float, de
     boost *= _within(survey.roughness / 0.007 - 0.5, 0, 1)
     # None in deep shadow, the less the noisier that is, and none near white, where it would burn out.
     shadow = -8 + _within(150 * (survey.roughness - 0.07), 0, 3)
-    boost *= _within(np.minimum((curve - shadow) / 2.5, (math.log2(white) - curve) / 0.7), 0, 1)
+    boost *= _within(np.minimum((curve - shadow) / 2.5, (math.log2(white) - curve) / 0.5 - 0.4), 0, 1)
     return Tone(curve.astype(np.float32), boost.astype(np.float32), _LIKENESS, white, hdr * toe)
 
 
