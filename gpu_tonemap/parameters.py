@@ -119,6 +119,11 @@ def image(name: str, help: str) -> Parameter:
     return Parameter(name, "image", None, help)
 
 
+def names_a_file(value: object) -> bool:
+    """Whether the checked value of an image parameter is the name of a file."""
+    return isinstance(value, str) and value != BUILT_IN and not value.startswith(LAYER)
+
+
 def bind_layers(values: Mapping[str, Any], path: str | os.PathLike[str]) -> dict[str, Any]:
     """`values` for the input file `path`: each "layer:NAME" becomes that layer of it."""
     return {

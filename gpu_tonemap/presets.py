@@ -9,7 +9,7 @@ from gpu_tonemap.io.atomic import atomic_output
 from gpu_tonemap.io.source import PathLike
 from gpu_tonemap.io.text import read_versioned
 from gpu_tonemap.mappers.registry import find
-from gpu_tonemap.parameters import BUILT_IN, LAYER, Parameter, resolve
+from gpu_tonemap.parameters import Parameter, names_a_file, resolve
 
 VERSION = 1
 _KEYS = ("version", "operator", "parameters")
@@ -46,7 +46,7 @@ def _value(parameter: Parameter, stored: Any, folder: Path) -> Any:
 
 
 def _names_a_file(parameter: Parameter, value: Any) -> bool:
-    return parameter.type == "image" and value not in (None, BUILT_IN) and not value.startswith(LAYER)
+    return parameter.type == "image" and names_a_file(value)
 
 
 def save_preset(

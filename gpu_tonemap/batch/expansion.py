@@ -9,12 +9,13 @@ import numpy as np
 
 from gpu_tonemap.batch.arrays import stream
 from gpu_tonemap.batch.plan import is_video
-from gpu_tonemap.batch.recipe import QUALITY, Recipe, make_folder_for
+from gpu_tonemap.batch.recipe import QUALITY, Recipe
 from gpu_tonemap.batch.smoothing import FPS, SMOOTHING, Timeline, Turn
 from gpu_tonemap.compute import Array, Backend
 from gpu_tonemap.display.expansion import Expansion, settings
 from gpu_tonemap.errors import InputError, printable
 from gpu_tonemap.io import Picture, load, write
+from gpu_tonemap.io.atomic import make_folder_for
 from gpu_tonemap.io.samples import Output
 from gpu_tonemap.io.writing import writer_for
 

@@ -13,12 +13,13 @@ from gpu_tonemap.batch.frames import light, to_frame
 from gpu_tonemap.batch.local import OnFrame
 from gpu_tonemap.batch.plan import Task, is_video
 from gpu_tonemap.batch.pool import job_count, overlapped
-from gpu_tonemap.batch.recipe import Recipe, make_folder_for
+from gpu_tonemap.batch.recipe import Recipe
 from gpu_tonemap.batch.render import on_host, render
 from gpu_tonemap.batch.result import FileResult, attempt, failed
 from gpu_tonemap.batch.smoothing import Turn
 from gpu_tonemap.compute import Backend
 from gpu_tonemap.errors import InputError, printable
+from gpu_tonemap.io.atomic import make_folder_for
 
 
 def make_video(

@@ -5,12 +5,13 @@
 import os
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from gpu_tonemap.errors import FileError, InputError, printable, unknown
 from gpu_tonemap.io.atomic import check_outputs
+from gpu_tonemap.io.folders import images_below
 from gpu_tonemap.io.formats import READ_EXTENSIONS, WRITE_EXTENSIONS
 from gpu_tonemap.io.source import PathLike, as_path
 
@@ -166,7 +167,7 @@ def _expand(given: str, output: str) -> list[_Found]:
     """The files that one argument stands for. A name that exists is never taken for a pattern."""
     path = Path(given)
     if os.path.isdir(given):
-        base, files = path, list(_walk(path, output))
+        base, files = path, list(_images_in(path, output))
         if not files:
             raise InputError(f"{printable(given)}: this folder holds no images")
     elif os.path.lexists(given) or not _WILDCARD.search(given):
@@ -193,25 +194,10 @@ def _matches(base: Path, pattern: Path, output: str) -> Iterator[str]:
         if spares_outputs and _real(path).is_relative_to(outputs):
             continue
         if os.path.isdir(path):
-            yield from _walk(path, output)
+            yield from _images_in(path, output)
         elif spells_extension or suffix(path) in READ_EXTENSIONS or is_video(path):
             yield str(path)
 
 
-def _walk(folder: Path, output: str, above: Collection[Path] = ()) -> Iterator[str]:
-    """The images below `folder`, except hidden ones and those in the output folder. Links are followed."""
-    if (real := _real(folder)) in above:
-        return
-    try:
-        entries = list(os.scandir(folder))
-    except OSError as error:
-        raise FileError(f"{printable(folder)}: cannot list this folder: {error.strerror}") from error
-    for entry in entries:
-        if entry.name.startswith("."):
-            continue
-        path = folder / entry.name
-        if os.path.isdir(path):
-            if not _same_file(path, output):
-                yield from _walk(path, output, (*above, real))
-        elif suffix(path) in READ_EXTENSIONS:
-            yield str(path)
+def _images_in(folder: Path, output: str) -> Iterator[str]:
+    return map(str, images_below(folder, lambda inner: _same_file(inner, output)))

@@ -13,14 +13,15 @@ from gpu_tonemap.batch.plan import is_video, suffix
 from gpu_tonemap.batch.render import render
 from gpu_tonemap.batch.smoothing import FPS, SMOOTHING, Timeline, Turn
 from gpu_tonemap.compute import Backend
-from gpu_tonemap.errors import Error, FileError, InputError, printable
+from gpu_tonemap.errors import Error, InputError, printable
 from gpu_tonemap.io import Picture, load, probe, write
+from gpu_tonemap.io.atomic import make_folder_for
 from gpu_tonemap.io.reading import pixel_limit
 from gpu_tonemap.io.samples import Output
 from gpu_tonemap.io.writing import writer_for
 from gpu_tonemap.mappers.driver import settings
 from gpu_tonemap.mappers.registry import find, operators
-from gpu_tonemap.parameters import BUILT_IN, LAYER, bind_layers, whole
+from gpu_tonemap.parameters import bind_layers, names_a_file, whole
 
 EVERY_OPERATOR = "all"  # makes a contact sheet
 QUALITY = whole("quality", None, 1, 100, "")
@@ -75,11 +76,7 @@ class Recipe:
         entries = operators().values() if self.operator == EVERY_OPERATOR else [find(self.operator)]
         images = {name: p for entry in entries for name, p in entry.parameters.items() if p.type == "image"}
         given = {name: images[name].check(value) for name, value in self.parameters.items() if name in images}
-        return {
-            name: value
-            for name, value in given.items()
-            if isinstance(value, str) and value != BUILT_IN and not value.startswith(LAYER)
-        }
+        return {name: value for name, value in given.items() if names_a_file(value)}
 
     def with_absolute_paths(self) -> Self:
         paths = {name: str(Path(path).absolute()) for name, path in self.side_files().items()}
@@ -130,10 +127,3 @@ class Recipe:
             exif=picture.exif,
             overwrite=self.overwrite,
         )
-
-
-def make_folder_for(target: str) -> None:
-    try:
-        Path(target).parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileError(f"{printable(target)}: cannot make its folder: {error.strerror}") from error

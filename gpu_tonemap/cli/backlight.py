@@ -28,10 +28,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gpu_tonemap.batch.recipe import make_folder_for
     from gpu_tonemap.colour import DIFFUSE_WHITE
     from gpu_tonemap.io import WRITE_EXTENSIONS, read, write
-    from gpu_tonemap.io.atomic import check_outputs
+    from gpu_tonemap.io.atomic import check_outputs, make_folder_for
 
     parameters, profile = given_parameters(arguments, (SOLVER, EXPOSURE)), load_profile(arguments.display)
     folder = Path(arguments.output)
@@ -46,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     shown = dual_modulation(image, profile, backend=arguments.backend, **parameters)
     difference = shown.simulated - shown.target
     pictures = shown.control[None], shown.led, shown.backlight, shown.lcd, shown.simulated, difference
-    make_folder_for(str(paths[0]))
+    make_folder_for(paths[0])
     for path, picture in zip(paths, pictures, strict=True):
         depth = 16 if picture.dtype.kind == "f" else None
         write(path, picture, depth=depth, overwrite=arguments.force)

@@ -11,7 +11,7 @@ from gpu_tonemap.cli.options import add_backend
 from gpu_tonemap.cli.table import table
 from gpu_tonemap.compute import select
 from gpu_tonemap.errors import Error, FileError, InputError, printable
-from gpu_tonemap.io.atomic import check_outputs
+from gpu_tonemap.io.atomic import check_outputs, make_folder_for
 from gpu_tonemap.io.writing import writer_for
 from gpu_tonemap.metrics import colour_difference, viewing
 from gpu_tonemap.metrics.files import Comparison, Pair, compare_files, pair_folders
@@ -173,11 +173,8 @@ def _heat_maps(arguments: argparse.Namespace, pairs: list[Pair], in_folders: boo
     check_outputs(
         paths.values(), (file for pair in pairs for file in (pair.a, pair.b) if file), arguments.force
     )
-    for folder in {path.parent for path in paths.values() if in_folders}:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise FileError(f"{printable(folder)}: cannot make this folder: {error.strerror}") from None
+    for path in paths.values() if in_folders else ():
+        make_folder_for(path)
     return paths
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from gpu_tonemap.cli.options import add_backend
-from gpu_tonemap.errors import FileError, printable
+from gpu_tonemap.errors import printable
 
 _OTHERS = ("linear", "reinhard02", "drago", "agx", "durand", "meylan")
 
@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from gpu_tonemap.compute import select
     from gpu_tonemap.io import write
-    from gpu_tonemap.io.atomic import check_outputs
+    from gpu_tonemap.io.atomic import check_outputs, make_folder_for
     from gpu_tonemap.mappers.driver import tonemap
     from gpu_tonemap.mappers.registry import DEFAULT
     from gpu_tonemap.synthetic import render_room
@@ -33,12 +33,10 @@ def run(arguments: argparse.Namespace) -> int:
     backend = select(arguments.backend).name
     scene, others = arguments.output / "room.exr", arguments.output / "operators"
     pictures = {arguments.output / "room.png": DEFAULT}
-    pictures |= {others / f"{name}.png": name for name in _OTHERS if name != DEFAULT}
+    pictures |= {others / f"{name}.png": name for name in _OTHERS}
     check_outputs([scene, *pictures], force=arguments.force)
-    try:
-        others.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise FileError(f"{others}: cannot make the folder: {error.strerror}") from error
+    for path in pictures:
+        make_folder_for(path)
 
     def report(path: Path, content: str) -> None:
         print(f"  {content:<14} {printable(path.absolute())}", flush=True)

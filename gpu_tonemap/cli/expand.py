@@ -71,11 +71,10 @@ def run(arguments: argparse.Namespace) -> int:
 def _expand_one(arguments: argparse.Namespace, recipe: "ExpandRecipe", task: "Task") -> None:
     import numpy as np
 
-    from gpu_tonemap.batch.recipe import make_folder_for
     from gpu_tonemap.compute import select
     from gpu_tonemap.display.simulation import side_by_side
     from gpu_tonemap.io import write
-    from gpu_tonemap.io.atomic import check_output
+    from gpu_tonemap.io.atomic import check_output, make_folder_for
     from gpu_tonemap.io.writing import writer_for
 
     extras = [path for path in (arguments.mask, arguments.simulation) if path is not None]

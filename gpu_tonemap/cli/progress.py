@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from gpu_tonemap.batch.plan import Task, is_video
-from gpu_tonemap.batch.recipe import make_folder_for
 from gpu_tonemap.batch.result import FileResult
 from gpu_tonemap.errors import FileError, printable
-from gpu_tonemap.io.atomic import check_output
+from gpu_tonemap.io.atomic import check_output, make_folder_for
 
 REPORT_VERSION = 1
 _SECONDS_BETWEEN_FRAME_LINES = 5

@@ -45,6 +45,13 @@ def atomic_output(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
             temporary.unlink()
 
 
+def make_folder_for(path: PathLike) -> None:
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"{printable(path)}: cannot make its folder: {error.strerror}") from error
+
+
 def remove_leftovers(paths: Iterable[PathLike]) -> None:
     """Delete the temporary files that a killed process left while it was writing any of `paths`."""
     prefixes = defaultdict(set)

@@ -1,16 +1,21 @@
 """Finding the images in a folder."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from gpu_tonemap.errors import FileError, printable
 from gpu_tonemap.io.formats import READ_EXTENSIONS
 
 
-def images_below(folder: Path, _above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """The image files at any depth, in order of name, except hidden ones. Links are followed, loops not."""
-    if (real := folder.resolve()) in _above:
+def images_below(
+    folder: Path, spared: Callable[[Path], bool] = lambda _: False, _above: tuple[str, ...] = ()
+) -> Iterator[Path]:
+    """The image files at any depth, in order of name, except hidden ones and those in `spared` folders.
+
+    Links are followed, loops not.
+    """
+    if (real := os.path.realpath(folder)) in _above:
         return
     try:
         names = sorted(entry.name for entry in os.scandir(folder))
@@ -18,6 +23,7 @@ def images_below(folder: Path, _above: tuple[Path, ...] = ()) -> Iterator[Path]:
         raise FileError(f"{printable(folder)}: cannot list this folder: {error.strerror}") from error
     for path in (folder / name for name in names if not name.startswith(".")):
         if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises where permission is lacking
-            yield from images_below(path, (*_above, real))
+            if not spared(path):
+                yield from images_below(path, spared, (*_above, real))
         elif path.suffix.lower() in READ_EXTENSIONS:
             yield path

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_tonemap.compute import Array, Backend, KernelBackend, Pixels, primitive
-from gpu_tonemap.compute.pixels import LEAST_ALPHA
 from gpu_tonemap.primitives.finish import target
-from gpu_tonemap.primitives.lanes import bands, load_alpha, load_pixels
+from gpu_tonemap.primitives.lanes import bands, load_alpha, load_pixels, over_black
 
 
 class Cells(NamedTuple):
@@ -45,9 +44,7 @@ def _average(image: Pixels, down: Cells, across: Cells) -> Array:
     for rows, band in bands(image):
         planes = load_pixels(band)
         if band.channels == 4:
-            alpha = load_alpha(band)
-            least = LEAST_ALPHA if band.data.dtype.kind == "f" else 0
-            planes = np.concatenate([planes * np.where(alpha >= least, alpha, 1), [alpha]])
+            planes = np.concatenate([over_black(band, planes), [load_alpha(band)]])
         narrowed[..., rows] = _average_last_axis(planes, across).swapaxes(1, 2)
     return np.ascontiguousarray(_average_last_axis(narrowed, down).T)
 

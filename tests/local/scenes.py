@@ -1,6 +1,4 @@
-"""Images and peers that the tests of the local operators share."""
-
-import subprocess
+"""Images that the tests of the local operators share."""
 
 import numpy as np
 
@@ -26,17 +24,3 @@ def photograph(images, name, reduction=1):
     rows, columns = image.shape[0] // reduction, image.shape[1] // reduction
     image = image[: rows * reduction, : columns * reduction]
     return image.reshape(rows, reduction, columns, reduction, 3).mean(axis=(1, 3))
-
-
-def pfstmo(folder, light, operator, *options):
-    """The linear result of one of pfstmo's operators for a grey image."""
-    gt.write(folder / "in.pfm", np.dstack([light] * 3).astype(np.float32))
-    stream = b""
-    commands = (
-        ["pfsinpfm", folder / "in.pfm"],
-        [f"pfstmo_{operator}", *options],
-        ["pfsoutpfm", folder / "out.pfm"],
-    )
-    for command in commands:
-        stream = subprocess.run(list(map(str, command)), input=stream, capture_output=True, check=True).stdout
-    return gt.read(folder / "out.pfm")[..., 1]

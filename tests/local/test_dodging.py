@@ -3,7 +3,8 @@ from scipy import ndimage
 
 import gpu_tonemap as gt
 from gpu_tonemap.colour import srgb_encode
-from tests.local.scenes import pfstmo, photograph
+from tests.local.scenes import photograph
+from tests.peers import pfstmo
 
 
 def scaled(light):

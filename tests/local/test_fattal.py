@@ -8,7 +8,8 @@ import gpu_tonemap as gt
 from gpu_tonemap.colour import srgb_encode
 from gpu_tonemap.compute import select
 from gpu_tonemap.primitives.poisson import solve_poisson
-from tests.local.scenes import grey, pfstmo, photograph
+from tests.local.scenes import grey, photograph
+from tests.peers import pfstmo
 
 UNCLIPPED = {"clip_black": 0, "clip_white": 0, "dtype": "float32"}
 

@@ -1,7 +1,5 @@
 """The plain curves, against their papers' numbers and against peers."""
 
-import subprocess
-
 import cv2
 import numpy as np
 import pytest
@@ -10,6 +8,7 @@ import gpu_tonemap as gt
 from gpu_tonemap.colour import LUMINANCE, srgb_encode
 from gpu_tonemap.spaces import pq_encode
 from tests.operators.helpers import close, read_back, shown
+from tests.peers import pfstmo
 
 
 def test_linear(backend):
@@ -78,11 +77,9 @@ def test_tumblin_rushmeier_matches_stevens_brightness(backend, nits):
 
 
 def test_reinhard02_agrees_with_pfstmo(room, tmp_path):
-    gt.write(tmp_path / "in.pfm", np.dstack([room.radiance @ LUMINANCE] * 3))
-    command = "pfsinpfm in.pfm | pfstmo_reinhard02 | pfsoutpfm out.pfm"
-    subprocess.run(command, shell=True, cwd=tmp_path, check=True, capture_output=True)
-    ours = gt.tonemap(gt.read(tmp_path / "in.pfm"), "reinhard02", dtype="float32")
-    close(ours, gt.read(tmp_path / "out.pfm"), 2e-3)
+    light = room.radiance @ LUMINANCE
+    ours = gt.tonemap(np.dstack([light] * 3), "reinhard02", dtype="float32")
+    close(ours, np.dstack([pfstmo(tmp_path, light, "reinhard02")] * 3), 2e-3)
 
 
 def test_reinhard02_burns_out_where_it_is_told(backend):
