@@ -12,9 +12,8 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from gpu_tonemap.cli.streams import complain
 from gpu_tonemap.errors import Error, printable
-
-__all__: list[str] = []
 
 COMMANDS = {
     "map": "tone-map HDR images, folders, sequences or video for an ordinary display",
@@ -49,10 +48,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (Error, MemoryError) as error:
-        print(f"gpu-tonemap: {printable(error) or 'out of memory'}", file=sys.stderr)
+        complain(str(error) or "out of memory")
         return 1
     except KeyboardInterrupt:
-        print("gpu-tonemap: interrupted", file=sys.stderr)
+        complain("interrupted")
         return 130
 
 

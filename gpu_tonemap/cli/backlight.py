@@ -3,7 +3,13 @@
 import argparse
 from pathlib import Path
 
-from gpu_tonemap.cli.options import add_backend, add_parameters, given_parameters
+from gpu_tonemap.cli.options import (
+    add_backend,
+    add_force,
+    add_layer,
+    add_parameters,
+    given_parameters,
+)
 from gpu_tonemap.display.modulation import EXPOSURE, SOLVER, dual_modulation
 from gpu_tonemap.display.profile import BUILT_IN, load_profile
 from gpu_tonemap.errors import InputError, printable
@@ -22,8 +28,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(BUILT_IN)} or a TOML file (default: %(default)s)",
     )
     add_parameters(parser, (SOLVER, EXPOSURE))
-    add("--layer", metavar="NAME", help="the layer, part, channel or page to read")
-    add("--force", action="store_true", help="replace existing outputs")
+    add_layer(parser)
+    add_force(parser)
     add_backend(parser)
 
 

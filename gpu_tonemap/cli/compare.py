@@ -3,11 +3,11 @@
 import argparse
 import json
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
-from gpu_tonemap.cli.options import add_backend
+from gpu_tonemap.cli.options import add_backend, add_force, add_json
+from gpu_tonemap.cli.streams import complain, reading_images
 from gpu_tonemap.cli.table import table
 from gpu_tonemap.compute import select
 from gpu_tonemap.errors import Error, FileError, InputError, printable
@@ -65,8 +65,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="show where the difference lies: a file, or for folders a folder",
     )
-    add("--force", action="store_true", help="replace existing heat maps")
-    add("--json", action="store_true", help="print JSON instead of a table")
+    add_force(parser)
+    add_json(parser)
     add_backend(parser)
 
     add = parser.add_argument_group("colour image difference").add_argument
@@ -110,14 +110,15 @@ def run(arguments: argparse.Namespace) -> int:
         else [Pair(str(arguments.b), arguments.a, arguments.b)]
     )
     heat_maps = _heat_maps(arguments, pairs, in_folders)
-    results = [_result(pair, how, heat_maps.get(pair.name), arguments) for pair in pairs]
+    with reading_images():
+        results = [_result(pair, how, heat_maps.get(pair.name), arguments) for pair in pairs]
     if arguments.json:
         print(_as_json(results, how))
     elif in_folders or "error" not in results[0]:
         print(_as_table(results))
     for result in results:
         if complaint := result.get("error") or result.get("failure"):
-            print(f"gpu-tonemap: {printable(complaint)}", file=sys.stderr)
+            complain(complaint)
     if any("error" in result for result in results):
         return 1
     return _LIMIT_EXCEEDED if any("failure" in result for result in results) else 0

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from gpu_tonemap.cli.options import add_backend
+from gpu_tonemap.cli.options import add_backend, add_force
 from gpu_tonemap.errors import printable
 
 _OTHERS = ("linear", "reinhard02", "drago", "agx", "durand", "meylan")
@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default="demo",
         help="where the files go (default: demo)",
     )
-    parser.add_argument("--force", action="store_true", help="replace existing files")
+    add_force(parser)
     add_backend(parser)
 
 

@@ -4,8 +4,14 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpu_tonemap.cli.jobs import add_job_options, given_timing, plan_job, run_job
-from gpu_tonemap.cli.options import add_backend, add_parameters, given_parameters
+from gpu_tonemap.cli.jobs import add_inputs, add_job_options, given_timing, plan_job, run_job
+from gpu_tonemap.cli.options import (
+    add_backend,
+    add_force,
+    add_max_pixels,
+    add_parameters,
+    given_parameters,
+)
 from gpu_tonemap.display.expansion import PARAMETERS
 from gpu_tonemap.errors import FileError, InputError, printable
 
@@ -15,23 +21,15 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "inputs", nargs="+", metavar="IN", help="files, folders (searched to any depth) or globs"
-    )
-    parser.add_argument(
-        "-o",
-        "--output",
-        metavar="OUT",
-        required=True,
-        help="an .exr, a PQ .avif or .png, an Ultra HDR .jpg, or a folder",
-    )
+    add_inputs(parser, "an .exr, a PQ .avif or .png, an Ultra HDR .jpg, or a folder")
     add_parameters(parser, PARAMETERS.values())
     add_backend(parser)
 
-    add = parser.add_argument_group("files").add_argument
+    files = parser.add_argument_group("files")
+    add = files.add_argument
     add("--mask", metavar="FILE", help="also write the highlight mask of a single picture")
     add("--simulation", metavar="FILE", help="also write it beside a linear scaling, for an ordinary screen")
-    add("--max-pixels", type=float, metavar="N", help="refuse larger images (default: one gigapixel)")
+    add_max_pixels(files)
     add("--format", metavar="EXT", help="of the outputs in a folder: png (default), avif, jpg, exr, ...")
     add(
         "--quality",
@@ -40,7 +38,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="1 to 100, for JPEG and AVIF (default: 100, which keeps to the peak)",
     )
     add("--depth", type=int, metavar="BITS", help="10 or 12 for AVIF; 16 or 32 for OpenEXR")
-    add("--force", action="store_true", help="replace existing outputs")
+    add_force(files)
     add_job_options(parser)
 
 

@@ -1,10 +1,10 @@
 """`gpu-tonemap info`: what a file is, and what range of light it holds."""
 
 import argparse
-import sys
-from contextlib import redirect_stdout
 from typing import Any
 
+from gpu_tonemap.cli.options import add_json, add_layer, add_max_pixels
+from gpu_tonemap.cli.streams import complain, reading_images
 from gpu_tonemap.errors import Error, printable
 
 JSON_VERSION = 1
@@ -12,11 +12,9 @@ JSON_VERSION = 1
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE")
-    parser.add_argument("--layer", metavar="NAME", help="the layer, part, channel or page to describe")
-    parser.add_argument("--json", action="store_true", help="print one JSON object a file, each on one line")
-    parser.add_argument(
-        "--max-pixels", type=float, metavar="N", help="refuse larger images (default: one gigapixel)"
-    )
+    add_layer(parser)
+    add_json(parser)
+    add_max_pixels(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -27,7 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             facts = _facts(path, arguments.layer, arguments.max_pixels)
         except Error as error:
-            print(f"gpu-tonemap: {printable(error)}", file=sys.stderr)
+            complain(error)
             failed = True
         else:
             print(json.dumps(facts) if arguments.json else _as_text(facts), flush=True)
@@ -38,8 +36,7 @@ def _facts(path: str, layer: str | None, max_pixels: float | None) -> dict[str, 
     from gpu_tonemap.io import load
     from gpu_tonemap.io.statistics import measure
 
-    # The OpenEXR library prints about damaged pixels, which must not end up among the JSON.
-    with redirect_stdout(sys.stderr):
+    with reading_images():
         picture = load(path, layer=layer, max_pixels=max_pixels)
     header = {name: value for name, value in vars(picture).items() if name not in ("pixels", "exif")}
     return {"version": JSON_VERSION, "file": path, **header, **measure(picture.pixels)}

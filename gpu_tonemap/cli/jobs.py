@@ -4,6 +4,8 @@ import argparse
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING, Any
 
+from gpu_tonemap.cli.options import add_quiet
+from gpu_tonemap.cli.streams import reading_images
 from gpu_tonemap.errors import InputError
 
 if TYPE_CHECKING:
@@ -11,13 +13,20 @@ if TYPE_CHECKING:
     from gpu_tonemap.batch.recipe import Recipe
 
 
+def add_inputs(parser: argparse.ArgumentParser, output_help: str) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="IN", help="files, folders (searched to any depth) or globs")
+    add("-o", "--output", metavar="OUT", required=True, help=output_help)
+
+
 def add_job_options(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("batches").add_argument
+    batches = parser.add_argument_group("batches")
+    add = batches.add_argument
     add("--resume", action="store_true", help="keep existing outputs and do only what is missing")
     add("--jobs", type=int, metavar="N", help="files to work on at a time (default: one a core)")
     add("--scheduler", metavar="ADDRESS", help="spread the files over the workers of this Dask scheduler")
     add("--report", metavar="FILE", help="write a line of JSON for each file; - is standard output")
-    add("--quiet", action="store_true", help="print only errors and warnings")
+    add_quiet(batches)
 
     add = parser.add_argument_group("sequences").add_argument
     add(
@@ -71,6 +80,7 @@ def run_job(arguments: argparse.Namespace, job: "Job") -> int:
             open_report(arguments.report, job.tasks, arguments.force, arguments.resume)
         )
         progress = stack.enter_context(Progress(job.tasks, arguments.quiet))
+        stack.enter_context(reading_images())
         for result in stack.enter_context(closing(job.run(progress.frame))):
             report(result)
             progress.file(result)

@@ -2,35 +2,35 @@
 
 import argparse
 
-from gpu_tonemap.cli.jobs import add_job_options, given_timing, plan_job, run_job
-from gpu_tonemap.cli.options import add_backend, add_operator, assignments, operator_settings
+from gpu_tonemap.cli.jobs import add_inputs, add_job_options, given_timing, plan_job, run_job
+from gpu_tonemap.cli.options import (
+    add_backend,
+    add_force,
+    add_layer,
+    add_max_pixels,
+    add_operator,
+    assignments,
+    operator_settings,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "inputs", nargs="+", metavar="IN", help="files, folders (searched to any depth) or globs"
-    )
-    parser.add_argument(
-        "-o",
-        "--output",
-        metavar="OUT",
-        required=True,
-        help="an image, a video (.mp4, .mkv, .mov) or a folder",
-    )
+    add_inputs(parser, "an image, a video (.mp4, .mkv, .mov) or a folder")
     parser.epilog = "`--operator all` makes a labelled contact sheet of every operator."
     add_operator(parser)
     add_backend(parser)
 
-    add = parser.add_argument_group("files").add_argument
-    add("--layer", metavar="NAME", help="the layer, part, channel or page to read")
-    add("--max-pixels", type=float, metavar="N", help="refuse larger images (default: one gigapixel)")
+    files = parser.add_argument_group("files")
+    add = files.add_argument
+    add_layer(files)
+    add_max_pixels(files)
     add(
         "--format", metavar="EXT", help="of the outputs in a folder: png (default), jpg, webp, avif, tif, ..."
     )
     add("--quality", type=int, metavar="N", help="1 to 100, for JPEG, WebP, AVIF and video")
     add("--depth", type=int, metavar="BITS", help="8 (default); 16 for PNG and TIFF; 10 or 12 for AVIF")
     add("--gain-map", action="store_true", help="write an Ultra HDR JPEG with the result as its base picture")
-    add("--force", action="store_true", help="replace existing outputs")
+    add_force(files)
 
     add_job_options(parser)
 

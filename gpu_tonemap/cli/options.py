@@ -10,6 +10,32 @@ if TYPE_CHECKING:
     from gpu_tonemap.parameters import Parameter
 
 
+# A parser or one of its groups.
+Flags = argparse._ActionsContainer
+
+
+def add_force(flags: Flags) -> None:
+    flags.add_argument("--force", action="store_true", help="replace existing outputs")
+
+
+def add_layer(flags: Flags) -> None:
+    flags.add_argument("--layer", metavar="NAME", help="the layer, part, channel or page to read")
+
+
+def add_max_pixels(flags: Flags) -> None:
+    flags.add_argument(
+        "--max-pixels", type=float, metavar="N", help="refuse larger images (default: one gigapixel)"
+    )
+
+
+def add_quiet(flags: Flags) -> None:
+    flags.add_argument("--quiet", action="store_true", help="print only errors and warnings")
+
+
+def add_json(flags: Flags) -> None:
+    flags.add_argument("--json", action="store_true", help="print JSON, for programs")
+
+
 def add_backend(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--backend",

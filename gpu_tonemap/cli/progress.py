@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from gpu_tonemap.batch.plan import Task, is_video
 from gpu_tonemap.batch.result import FileResult
+from gpu_tonemap.cli.streams import complain
 from gpu_tonemap.errors import FileError, printable
 from gpu_tonemap.io.atomic import check_output, make_folder_for
 
@@ -52,7 +53,7 @@ class Progress:
     def file(self, result: FileResult) -> None:
         self.counts[result.status] += 1
         if result.error:
-            _say(f"gpu-tonemap: {result.error}")
+            complain(result.error)
         if "frames" in self._rows:
             self._bar.remove_task(self._rows.pop("frames"))
         if "files" in self._rows and result.status != "skipped":
@@ -71,8 +72,7 @@ class Progress:
 
 
 def _say(line: str) -> None:
-    # One write, so that a warning from another thread cannot land inside the line.
-    sys.stderr.write(printable(line) + "\n")
+    sys.stderr.write(printable(line) + "\n")  # in one write, like `complain`
 
 
 def _bar() -> Any:
@@ -99,7 +99,8 @@ def open_report(
     if path is None:
         yield lambda _: None
     elif path == "-":
-        yield lambda result: print(_line(result), flush=True)
+        stdout = sys.stdout  # taken now, since the job runs within `reading_images`
+        yield lambda result: print(_line(result), file=stdout, flush=True)
     else:
         check_output(path, (task.source for task in tasks), force or resume)
         if (report := Path(path).resolve()) in (Path(task.target).resolve() for task in tasks):

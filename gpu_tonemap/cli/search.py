@@ -2,12 +2,12 @@
 
 import argparse
 import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpu_tonemap.cli.options import add_backend
-from gpu_tonemap.errors import Error, FileError, InputError, printable
+from gpu_tonemap.cli.options import add_backend, add_json
+from gpu_tonemap.cli.streams import complain, reading_images
+from gpu_tonemap.errors import FileError, InputError, printable
 
 if TYPE_CHECKING:
     from gpu_tonemap.metrics.search.index import Index
@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     action.add_argument("index", type=Path, metavar="INDEX")
     action.add_argument("picture", type=Path, metavar="PICTURE", help="its transparent parts do not count")
     action.add_argument("--top", type=int, default=10, metavar="N", help="how many to list (default: 10)")
-    action.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    add_json(action)
     add_backend(action)
 
 
@@ -48,9 +48,6 @@ def _index(arguments: argparse.Namespace) -> int:
     from gpu_tonemap.io.atomic import check_output
     from gpu_tonemap.metrics.search.update import update_index
 
-    def complain(error: Error) -> None:
-        print(f"gpu-tonemap: {printable(error)}", file=sys.stderr)
-
     folder, path = arguments.folder, arguments.output
     check_output(path, force=True)
     if {path.suffix.lower(), path.resolve().suffix.lower()} & READ_EXTENSIONS:
@@ -60,7 +57,8 @@ def _index(arguments: argparse.Namespace) -> int:
     if not path.resolve().parent.is_dir():
         raise FileError(f"{printable(path)}: the folder {printable(path.parent)} does not exist")
     old = _earlier_index(path, folder) if path.exists() and not arguments.force else None
-    counts = update_index(select(arguments.backend), folder, path, old, complain)
+    with reading_images():
+        counts = update_index(select(arguments.backend), folder, path, old, complain)
     total = counts["added"] + counts["changed"] + counts["unchanged"]
     if not total:
         raise InputError(f"{printable(folder)}: none of its images can be read")
@@ -93,7 +91,8 @@ def _find(arguments: argparse.Namespace) -> int:
     if arguments.top < 1:
         raise InputError(f"--top must be 1 or more, not {arguments.top}")
     engine, index = select(arguments.backend), read_index(arguments.index)
-    query = signature_of(engine, arguments.picture)
+    with reading_images():
+        query = signature_of(engine, arguments.picture)
     if not query.coverage.any():
         raise InputError(f"{printable(arguments.picture)}: is transparent, so there is nothing to look for")
     here = Path.cwd()

@@ -2,7 +2,12 @@
 
 import argparse
 
-from gpu_tonemap.cli.options import add_backend, add_operator, operator_settings
+from gpu_tonemap.cli.options import (
+    add_backend,
+    add_layer,
+    add_operator,
+    operator_settings,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -12,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         help="images to step through (default: the built-in scene)",
     )
-    parser.add_argument("--layer", metavar="NAME", help="the OpenEXR layer or TIFF page to begin with")
+    add_layer(parser)
     add_operator(parser)
     add_backend(parser)
     parser.epilog = "Press ? in the window for its keys."

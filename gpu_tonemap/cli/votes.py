@@ -6,6 +6,7 @@ import random
 from dataclasses import asdict
 from pathlib import Path
 
+from gpu_tonemap.cli.options import add_force, add_json
 from gpu_tonemap.cli.table import table
 from gpu_tonemap.errors import InputError, printable
 from gpu_tonemap.io.atomic import atomic_output, check_output
@@ -41,9 +42,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("files", nargs="+", type=Path, metavar="CSV", help=columns)
     add("--key", type=Path, metavar="CSV", help="the key.csv that `prepare` wrote, for votes on stimuli")
-    add("--json", action="store_true", help="print JSON instead of tables")
+    add_json(action)
     add("--plot", type=Path, metavar="SVG", help="draw the scales with their intervals")
-    add("--force", action="store_true", help="replace an existing plot")
+    add_force(action)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,0 +1,16 @@
+"""Standard output holds a command's results, and standard error all else."""
+
+import sys
+from contextlib import AbstractContextManager, redirect_stdout
+
+from gpu_tonemap.errors import printable
+
+
+def complain(problem: object) -> None:
+    # One write, so that a warning from another thread cannot land inside the line.
+    sys.stderr.write(f"gpu-tonemap: {printable(problem)}\n")
+
+
+def reading_images() -> AbstractContextManager[object]:
+    """The OpenEXR library prints about damaged pixels, which must not end up among the results."""
+    return redirect_stdout(sys.stderr)
