@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 from gpu_tonemap.errors import Error
 
 if TYPE_CHECKING:
-    from gpu_tonemap import display, filters, metrics
+    from gpu_tonemap import capture, display, filters, metrics
     from gpu_tonemap.batch.arrays import tonemap_batch, tonemap_sequence
     from gpu_tonemap.batch.expansion import expand_sequence
     from gpu_tonemap.batch.files import tonemap_files
+    from gpu_tonemap.capture.merging import merge
     from gpu_tonemap.compute import backends
     from gpu_tonemap.display.expansion import expand
     from gpu_tonemap.display.modulation import dual_modulation
@@ -25,11 +26,13 @@ __all__ = [
     "Error",
     "analyse",
     "backends",
+    "capture",
     "display",
     "dual_modulation",
     "expand",
     "expand_sequence",
     "filters",
+    "merge",
     "metrics",
     "operators",
     "read",
@@ -46,11 +49,13 @@ __all__ = [
 _HOMES = {
     "analyse": "gpu_tonemap.mappers.driver",
     "backends": "gpu_tonemap.compute",
+    "capture": None,
     "display": None,
     "dual_modulation": "gpu_tonemap.display.modulation",
     "expand": "gpu_tonemap.display.expansion",
     "expand_sequence": "gpu_tonemap.batch.expansion",
     "filters": None,
+    "merge": "gpu_tonemap.capture.merging",
     "metrics": None,
     "operators": "gpu_tonemap.mappers.registry",
     "read": "gpu_tonemap.io",

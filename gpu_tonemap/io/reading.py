@@ -79,6 +79,12 @@ def probe(path: PathLike, *, layer: str | None = None, max_pixels: float | None 
         return _header(stored)
 
 
+def stored_primaries(path: PathLike, *, max_pixels: float | None = None) -> np.ndarray | None:
+    """The matrix to Rec. 709 for the codes of `load(codes="stored")`, once linear; None if they need none."""
+    with _parsed(path, None, max_pixels) as stored:
+        return None if stored.premultiplied else stored.encoding.matrix
+
+
 @contextmanager
 def _parsed(path: PathLike, layer: str | None, max_pixels: float | None) -> Iterator[Stored]:
     limit = pixel_limit(max_pixels)

@@ -1,0 +1,120 @@
+"""The steps of Mertens's exposure fusion. Colour is 3 planes of display-encoded values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpu_tonemap.colour import srgb_decode, srgb_encode
+from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
+from gpu_tonemap.primitives.finish import target
+from gpu_tonemap.primitives.frames import Choice, FrameStack, follow, load_samples, load_trust
+from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance, upsample
+from gpu_tonemap.primitives.merge import Delivery
+
+
+def as_image(planes: Array) -> Pixels:
+    return target(planes.transpose(1, 2, 0))
+
+
+def _shown_kernel(
+    backend: KernelBackend,
+    stack: FrameStack,
+    frame: int,
+    radiance: Pixels,
+    exposure: float,
+    inverse: np.ndarray,
+    choice: Choice,
+) -> Array:
+    planes = backend.empty((3, stack.height, stack.width))
+    values = stack, frame, radiance, exposure, inverse, choice, as_image(planes)
+    backend.launch("shown_frame", stack.height, stack.width, *values)
+    return planes
+
+
+@primitive(_shown_kernel)
+def shown_frame(
+    stack: FrameStack, frame: int, radiance: Pixels, exposure: float, inverse: np.ndarray, choice: Choice
+) -> Array:
+    """A frame as a display would get it. Where it does not reach, or has a ghost, `radiance` stands in.
+
+    That is multiplied by `exposure`, and its square root taken through the curves `inverse`.
+    """
+    planes = np.empty((3, stack.height, stack.width), np.float32)
+    for rows, band in bands(as_image(planes)):
+        shown = stack.signal(load_samples(stack, frame, rows))
+        shown = srgb_encode(shown**2) if stack.holds_light else shown
+        replaced = np.float32(0) if choice.shares is None else choice.share_of(stack.count, band)
+        replaced = np.where(load_trust(stack, frame, rows) > 0, replaced, 1)
+        if replaced.any():
+            light = np.minimum(load_pixels(radiance.part(rows.start, rows.stop)) * exposure, 1)
+            shown += (follow(inverse, np.sqrt(light)) - shown) * replaced
+        planes[:, rows] = shown
+    return planes
+
+
+def _weights_kernel(backend: KernelBackend, planes: Array, total: Array) -> Array:
+    weights = backend.empty(total.shape)
+    backend.launch("fusion_weights", *total.shape, planes, *total.shape, weights, total)
+    return weights
+
+
+@primitive(_weights_kernel)
+def fusion_weights(planes: Array, total: Array) -> Array:
+    """Contrast × saturation × well-exposedness, which is also added to `total`.
+
+    The first two have a floor, so that exposure still decides in flat or grey parts.
+    """
+    grey = np.pad(luminance(planes), 1, "edge")
+    around = grey[:-2, 1:-1] + grey[2:, 1:-1] + grey[1:-1, :-2] + grey[1:-1, 2:]
+    contrast = np.abs(around - 4 * grey[1:-1, 1:-1])
+    exposedness = np.exp(((planes - 0.5) ** 2).sum(axis=0) / (-2 * 0.2**2))
+    weights = (contrast + 1e-3) * (planes.std(axis=0) + 1e-3) * exposedness
+    total += weights
+    return weights
+
+
+def _divide_kernel(backend: KernelBackend, plane: Array, divisor: Array) -> None:
+    backend.launch("divide_plane", *plane.shape, divisor, plane, cost=0.3)
+
+
+@primitive(_divide_kernel)
+def divide_plane(plane: Array, divisor: Array) -> None:
+    plane /= divisor
+
+
+def _doubled(planes: np.ndarray, finer: np.ndarray) -> np.ndarray:
+    level = replace(as_image(finer), full_width=2 * planes.shape[2], full_height=2 * planes.shape[1])
+    return np.stack([upsample(plane, level) for plane in planes])
+
+
+def _blend_kernel(
+    backend: KernelBackend, weights: Array, planes: Array, coarser: Array | None, blend: Array
+) -> None:
+    backend.launch("blend_level", *weights.shape, target(weights), planes, coarser, blend)
+
+
+@primitive(_blend_kernel)
+def blend_level(weights: Array, planes: Array, coarser: Array | None, blend: Array) -> None:
+    """Add a weighted level of a Laplacian pyramid to `blend`. The top has no `coarser`."""
+    blend += weights * (planes if coarser is None else planes - _doubled(coarser, planes))
+
+
+def _collapse_kernel(backend: KernelBackend, coarser: Array, planes: Array) -> None:
+    backend.launch("collapse_level", *planes.shape[1:], coarser, as_image(planes))
+
+
+@primitive(_collapse_kernel)
+def collapse_level(coarser: Array, planes: Array) -> None:
+    """Add the next coarser level to `planes`."""
+    planes += _doubled(coarser, planes)
+
+
+def _deliver_kernel(backend: KernelBackend, planes: Array, delivery: Delivery, out: Array) -> None:
+    backend.launch("deliver_fused", *planes.shape[1:], as_image(planes), delivery, target(out))
+
+
+@primitive(_deliver_kernel)
+def deliver_fused(planes: Array, delivery: Delivery, out: Array) -> None:
+    """Fill `out` with the planes as display-linear light."""
+    for rows, _ in bands(target(out)):
+        delivery.store(out, rows, np.minimum(srgb_decode(np.maximum(planes[:, rows], 0)), 1))

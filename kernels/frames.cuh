@@ -1,0 +1,134 @@
+// The frames of an exposure bracket, and tables over what they hold.
+#pragma once
+#include "plane.cuh"
+#include "table.cuh"
+
+// Filled from a `FrameStack` (gpu_tonemap/primitives/frames.py), which explains the fields. Both arrays end in
+// spare elements, so a group of lanes can always be loaded whole.
+struct FrameStack {
+    const void* samples;
+    const unsigned char* trust;
+    int count;
+    int height;
+    int width;
+    int sample_bytes;
+    float white;
+};
+
+constexpr int CURVE_STEPS = 1020, CURVE_LENGTH = CURVE_STEPS + 2;
+constexpr float CLIPPED = 0.98f;
+
+INLINE long long pixel_at(const FrameStack& stack, int frame, int y, int x) {
+    return ((long long)frame * stack.height + y) * stack.width + x;
+}
+
+INLINE bool holds_light(const FrameStack& stack) { return stack.sample_bytes == 4; }
+
+// Calls `work` with a copy of the stack whose sample size the compiler knows, which takes the branches on it
+// out of the loops.
+template <class Work>
+INLINE void for_its_samples(FrameStack stack, Work work) {
+#ifdef __CUDACC__
+    work(stack);
+#else
+    if (stack.sample_bytes == 1) return work(stack);
+    if (stack.sample_bytes == 2) return work(stack);
+    stack.sample_bytes = 4;
+    work(stack);
+#endif
+}
+
+INLINE float one_sample(const FrameStack& stack, long long at) {
+    if (stack.sample_bytes == 1) return ((const unsigned char*)stack.samples)[at];
+    return holds_light(stack) ? ((const float*)stack.samples)[at] : ((const unsigned short*)stack.samples)[at];
+}
+
+template <class Code>
+INLINE Float load_codes(const Code* from) {
+#if defined(__AVX512F__) && !defined(__CUDACC__)
+    return to_float(Int(sizeof(Code) == 1 ? _mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i*)from))
+                                          : _mm512_cvtepu16_epi32(_mm256_loadu_si256((const __m256i*)from))));
+#elif defined(__AVX2__) && !defined(__CUDACC__)
+    return to_float(Int(sizeof(Code) == 1 ? _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)from))
+                                          : _mm256_cvtepu16_epi32(_mm_loadu_si128((const __m128i*)from))));
+#else
+    float values[LANES];
+    for (int i = 0; i < LANES; ++i) values[i] = from[i];
+    return load(values);
+#endif
+}
+
+template <class Code>
+INLINE Rgb load_packed_codes(const Code* from) {
+#ifdef __CUDACC__
+    return {float(from[0]), float(from[1]), float(from[2])};
+#else
+    prefetch(from + 1024, 3 * LANES * sizeof(Code));
+    Float first = load_codes(from), second = load_codes(from + LANES), third = load_codes(from + 2 * LANES);
+    return {channel_of<0>(first, second, third), channel_of<1>(first, second, third),
+            channel_of<2>(first, second, third)};
+#endif
+}
+
+// NaN and negative light is black.
+INLINE Rgb cleaned(Rgb c) { return EACH_CHANNEL(c, clamp(v, 0.f, BRIGHTEST)); }
+
+// Codes or light, as stored.
+INLINE Rgb load_samples(const FrameStack& stack, long long pixel) {
+    if (stack.sample_bytes == 1) return load_packed_codes((const unsigned char*)stack.samples + 3 * pixel);
+    if (stack.sample_bytes == 2) return load_packed_codes((const unsigned short*)stack.samples + 3 * pixel);
+    return load_packed((const float*)stack.samples + 3 * pixel);
+}
+
+// From 0 at black to 1 where the camera clips, and roughly even to the eye.
+INLINE Float signal_of(const FrameStack& stack, Float sample) {
+    Float share = clamp(sample * (1.f / stack.white), 0.f, 1.f);
+    return holds_light(stack) ? square_root(share) : share;
+}
+
+INLINE Float follow(const float* curve, Float signal) {
+    Float position = signal * float(CURVE_STEPS), below, above;
+    Int index = truncated(position);
+    gather_pairs(curve, index, below, above);
+    return mix(below, above, position - to_float(index));
+}
+
+// Each channel's signal through its own curve. For 8 bits the nearest entry will do.
+INLINE Rgb through(const FrameStack& stack, const float* curves, Rgb samples) {
+    const float steps_a_code = CURVE_STEPS / stack.white;
+    auto one = [&](int channel, Float sample) INLINED {
+        const float* curve = curves + channel * CURVE_LENGTH;
+        if (stack.sample_bytes > 1) return follow(curve, signal_of(stack, sample));
+        return gather(curve, truncated(minimum(sample * steps_a_code + 0.5f, float(CURVE_STEPS))));
+    };
+    return {one(0, samples.r), one(1, samples.g), one(2, samples.b)};
+}
+
+// 0 where the frame does not reach; else from 1 (made of clipped pixels) to 255.
+INLINE Float load_trust(const FrameStack& stack, long long pixel) {
+    return stack.trust ? load_codes(stack.trust + pixel) : splat(255.f);
+}
+
+INLINE Rgb operator+(Rgb a, Rgb b) { return {a.r + b.r, a.g + b.g, a.b + b.b}; }
+INLINE Rgb operator-(Rgb a, Rgb b) { return {a.r - b.r, a.g - b.g, a.b - b.b}; }
+INLINE Rgb darker(Rgb a, Rgb b) { return {minimum(a.r, b.r), minimum(a.g, b.g), minimum(a.b, b.b)}; }
+INLINE Rgb brighter(Rgb a, Rgb b) { return {maximum(a.r, b.r), maximum(a.g, b.g), maximum(a.b, b.b)}; }
+INLINE Rgb pick(Mask mask, Rgb a, Rgb b) { return {mask ? a.r : b.r, mask ? a.g : b.g, mask ? a.b : b.b}; }
+
+// Filled from a `Choice` (gpu_tonemap/primitives/frames.py).
+struct Choice {
+    const float* shares;
+    int rows;
+    int columns;
+    int cell;
+};
+
+INLINE Spot locate(const Choice& choice, Image image, int y, int x) {
+    image.full_width = float(choice.columns) * choice.cell, image.full_height = float(choice.rows) * choice.cell;
+    return locate(image, y, x, choice.columns, choice.rows);
+}
+
+// Plane `stack.count` is the sum of the others.
+INLINE Float share_of(const Choice& choice, int frame, const Spot& spot) {
+    return upsample(Plane{choice.shares + (long long)frame * choice.rows * choice.columns, choice.columns, choice.rows}, spot);
+}
