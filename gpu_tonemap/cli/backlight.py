@@ -35,8 +35,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gpu_tonemap.colour import DIFFUSE_WHITE
-    from gpu_tonemap.io import WRITE_EXTENSIONS, read, write
+    from gpu_tonemap.io import read, write
     from gpu_tonemap.io.atomic import check_outputs, make_folder_for
+    from gpu_tonemap.io.formats import WRITE_EXTENSIONS
 
     parameters, profile = given_parameters(arguments, (SOLVER, EXPOSURE)), load_profile(arguments.display)
     folder = Path(arguments.output)

@@ -44,8 +44,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _index(arguments: argparse.Namespace) -> int:
     from gpu_tonemap.compute import select
-    from gpu_tonemap.io import READ_EXTENSIONS
     from gpu_tonemap.io.atomic import check_output
+    from gpu_tonemap.io.formats import READ_EXTENSIONS
     from gpu_tonemap.metrics.search.update import update_index
 
     folder, path = arguments.folder, arguments.output

@@ -1,5 +1,7 @@
 """The three back ends and the choice between them."""
 
+# ruff: noqa: F401 (the rest of the package imports these names from here)
+
 import os
 from collections.abc import Callable
 from typing import Any
@@ -9,8 +11,6 @@ from gpu_tonemap.compute.cuda import cuda_backend
 from gpu_tonemap.compute.native import native_backend
 from gpu_tonemap.compute.pixels import Pixels
 from gpu_tonemap.errors import InputError, UnavailableError, unknown
-
-__all__ = ["Array", "Backend", "KernelBackend", "Pixels", "backends", "on_device", "primitive", "select"]
 
 _NUMPY = Backend()
 # Best first. Each raises UnavailableError with the reason and the remedy.

@@ -8,21 +8,9 @@ To tone-map a file and keep its alpha and camera data::
     write("out.jpg", picture.pixels, base=sdr, exif=picture.exif)  # a gain-map JPEG
 """
 
-from gpu_tonemap.io.formats import READ_EXTENSIONS, WRITE_EXTENSIONS
 from gpu_tonemap.io.picture import Header, Picture
-from gpu_tonemap.io.reading import MAX_PIXELS, load, probe, read
+from gpu_tonemap.io.reading import load, probe, read
 from gpu_tonemap.io.samples import LossWarning
 from gpu_tonemap.io.writing import write
 
-__all__ = [
-    "MAX_PIXELS",
-    "READ_EXTENSIONS",
-    "WRITE_EXTENSIONS",
-    "Header",
-    "LossWarning",
-    "Picture",
-    "load",
-    "probe",
-    "read",
-    "write",
-]
+__all__ = ["Header", "LossWarning", "Picture", "load", "probe", "read", "write"]

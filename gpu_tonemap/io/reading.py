@@ -19,7 +19,7 @@ from gpu_tonemap.io.picture import Header, Picture
 from gpu_tonemap.io.source import PathLike, open_input
 from gpu_tonemap.io.stored import Bytes, RefusalError, Source, Stored
 
-MAX_PIXELS = 1_000_000_000
+_MAX_PIXELS = 1_000_000_000
 
 
 def read(
@@ -117,7 +117,7 @@ def _parsed(path: PathLike, layer: str | None, max_pixels: float | None) -> Iter
 
 
 def pixel_limit(max_pixels: float | None) -> float:
-    given = os.environ.get("GPU_TONEMAP_MAX_PIXELS") or MAX_PIXELS if max_pixels is None else max_pixels
+    given = os.environ.get("GPU_TONEMAP_MAX_PIXELS") or _MAX_PIXELS if max_pixels is None else max_pixels
     try:
         if float(given) >= 1:
             return float(given)

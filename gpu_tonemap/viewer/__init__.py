@@ -14,8 +14,6 @@ from gpu_tonemap.mappers.scene import Scene
 from gpu_tonemap.viewer.document import Document
 from gpu_tonemap.viewer.session import Session
 
-__all__ = ["view"]
-
 
 def view(
     image: Array = None, operator: str = DEFAULT, *, backend: str = "auto", **parameters: Any

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from gpu_tonemap.batch.recipe import Recipe
 from gpu_tonemap.errors import Error, InputError, printable
-from gpu_tonemap.io import READ_EXTENSIONS, WRITE_EXTENSIONS, probe, write
+from gpu_tonemap.io import probe, write
 from gpu_tonemap.io.atomic import check_output
+from gpu_tonemap.io.formats import READ_EXTENSIONS, WRITE_EXTENSIONS
 from gpu_tonemap.io.source import PathLike
 from gpu_tonemap.io.writing import writer_for
 from gpu_tonemap.mappers.driver import tonemap

@@ -14,7 +14,8 @@ from hypothesis.extra.numpy import arrays
 from PIL import Image, ImageCms
 
 import gpu_tonemap as gt
-from gpu_tonemap.io import WRITE_EXTENSIONS, LossWarning, load
+from gpu_tonemap.io import LossWarning, load
+from gpu_tonemap.io.formats import WRITE_EXTENSIONS
 from tests.io.reference import (
     close,
     exiftool,

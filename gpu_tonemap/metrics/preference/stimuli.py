@@ -14,6 +14,7 @@ import numpy as np
 from gpu_tonemap import io
 from gpu_tonemap.colour import LUMINANCE
 from gpu_tonemap.errors import Error, FileError, InputError, printable
+from gpu_tonemap.io.formats import READ_EXTENSIONS
 from gpu_tonemap.metrics.preference.ballots import KEY_COLUMNS, KEY_VERSION
 
 
@@ -124,7 +125,7 @@ def _find_pictures(folders: Sequence[Path]) -> dict[str, dict[str, Path]]:
 def _scenes_in(folder: Path) -> dict[str, Path]:
     try:
         paths = [
-            p for p in sorted(folder.iterdir()) if p.suffix.lower() in io.READ_EXTENSIONS and p.name[0] != "."
+            p for p in sorted(folder.iterdir()) if p.suffix.lower() in READ_EXTENSIONS and p.name[0] != "."
         ]
     except OSError as error:
         raise FileError(f"{printable(folder)}: cannot list: {error.strerror}") from error
