@@ -36,11 +36,9 @@ INLINE int jittered(int index, int count, int length, int noise) {
 }
 
 constexpr int MOST_BINS = 4096;
-enum Quantity { LUMINANCE, LARGEST_CHANNEL, EVERY_CHANNEL };
 
-// Counts log2 of a quantity over `rows` rows spread through the image. Black is counted in an extra last bin.
-KERNEL(log_histogram, Image image, int rows, int quantity, float low, float bins_per_stop, int bins,
-       unsigned long long* counts) {
+// Counts log2 of luminance over `rows` rows spread through the image. Black is counted in an extra last bin.
+KERNEL(log_histogram, Image image, int rows, float low, float bins_per_stop, int bins, unsigned long long* counts) {
 #ifdef __CUDACC__
     __shared__ unsigned int tally[MOST_BINS + 1];
     const int first = threadIdx.y * blockDim.x + threadIdx.x, stride = blockDim.x * blockDim.y;
@@ -54,21 +52,12 @@ KERNEL(log_histogram, Image image, int rows, int quantity, float low, float bins
         for (int i = 0; i < minimum(left, LANES); ++i) ++tally[i & 1][bin[i]];
     };
 #endif
-    auto count = [&](Float value, int left) INLINED {
-        Int bin = truncated(clamp((fast_log2(value) - low) * bins_per_stop, 0.f, bins - 1.f));
-        add(value > DARKEST ? bin : splat(bins), left);
-    };
     FOR_ROWS(row, rows) {
         int y = rows == image.height ? row : jittered(row, rows, image.height, scramble(0, row));
         FOR_LANES(x, image.width) {
-            Rgb c = load_measured(image, y, x);
-            if (quantity == EVERY_CHANNEL) {
-                count(c.r, image.width - x);
-                count(c.g, image.width - x);
-                count(c.b, image.width - x);
-            } else {
-                count(quantity == LUMINANCE ? luminance(c) : largest(c), image.width - x);
-            }
+            Float light = luminance(load_measured(image, y, x));
+            Int bin = truncated(clamp((fast_log2(light) - low) * bins_per_stop, 0.f, bins - 1.f));
+            add(light > DARKEST ? bin : splat(bins), image.width - x);
         }
     }
 #ifdef __CUDACC__

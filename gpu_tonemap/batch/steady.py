@@ -16,9 +16,9 @@ import numpy as np
 from gpu_tonemap.batch.change import Glance, is_cut
 from gpu_tonemap.batch.holding import CELLS, Hold
 from gpu_tonemap.compute import Pixels
-from gpu_tonemap.mappers.scene import Histogram, Scene
+from gpu_tonemap.mappers.scene import Scene
 from gpu_tonemap.primitives.lanes import luminance
-from gpu_tonemap.primitives.measure import Moments, Quantity
+from gpu_tonemap.primitives.measure import Moments
 
 T = TypeVar("T")
 
@@ -139,23 +139,6 @@ class SteadyScene(Scene):
             return Moments(*(levels * gains).tolist(), self.steady("lit share", lit_share))  # type: ignore[call-arg]
 
         return self.kept("moments", (), smooth)
-
-    def histogram(self, quantity: Quantity = "luminance", bins: int = 1024) -> Histogram:
-        """Place and shape are smoothed apart, so that more light slides it and does not split it."""
-
-        def smooth() -> Histogram:
-            instant, name = self._instant.histogram(quantity, bins), f"histogram of {quantity}"
-            middle = float(instant.shares @ instant.edges[1:])
-            own_edges, own_shares = instant.edges - middle, np.append(0, instant.shares.cumsum())
-            edges = self.steady(name, own_edges)
-            below = np.interp(edges, own_edges, own_shares)
-            below[[0, -1]] = own_shares[[0, -1]]
-            below, middle = self.steady(name, below), self.steady(name, middle)
-            if self._before is None or not self._smoothing:
-                return instant
-            return Histogram(np.maximum(np.diff(below), 0), edges + middle)
-
-        return self.kept(("histogram", quantity), bins, smooth)
 
 
 def _like(value: Any, numbers: np.ndarray) -> Any:

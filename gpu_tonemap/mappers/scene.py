@@ -11,13 +11,13 @@ from gpu_tonemap.compute import Backend, Pixels
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives import measure, thumbnail
 from gpu_tonemap.primitives.lanes import luminance
-from gpu_tonemap.primitives.measure import Moments, Quantity
+from gpu_tonemap.primitives.measure import Moments
 from gpu_tonemap.primitives.thumbnail import Thumbnail
 
 T = TypeVar("T")
 
 _SAMPLE_PIXELS = 1 << 14
-_HISTOGRAM_PIXELS = 1 << 19
+_HISTOGRAM_PIXELS, _HISTOGRAM_BINS = 1 << 19, 1024
 
 
 class Histogram(NamedTuple):
@@ -102,21 +102,14 @@ class Scene:
     def moments(self) -> Moments:
         return self.kept("moments", (), lambda: measure.moments(self.backend, self._pixels))
 
-    def histogram(self, quantity: Quantity = "luminance", bins: int = 1024) -> Histogram:
-        """Over the image's own range, counted on whole rows: about half a million pixels at the most."""
-
-        def count() -> Histogram:
-            moments = self.moments
-            high = math.log2(moments.maximum if quantity == "luminance" else moments.ceiling) + 1e-3
-            # A channel can lie far below the least luminance; the first bin takes what is lower still.
-            low = math.log2(moments.minimum) - (4 if quantity == "every_channel" else 1e-3)
-            low = min(max(low, high - 64), high - 1e-3)
-            rows = min(max(_HISTOGRAM_PIXELS // self.width, 256), self.height)
-            counts = measure.log_histogram(self.backend, self._pixels, rows, quantity, low, high, bins)
-            shares = counts / counts.sum() if counts.any() else np.full(bins, 1 / bins)
-            return Histogram(shares, np.linspace(low, high, bins + 1))
-
-        return self.kept(("histogram", quantity), bins, count)
+    def histogram(self) -> Histogram:
+        """Of luminance, counted on whole rows: about half a million pixels. A sequence does not smooth it."""
+        high, bins = math.log2(self.moments.maximum) + 1e-3, _HISTOGRAM_BINS
+        low = min(max(math.log2(self.moments.minimum) - 1e-3, high - 64), high - 1e-3)
+        rows = min(max(_HISTOGRAM_PIXELS // self.width, 256), self.height)
+        counts = measure.log_histogram(self.backend, self._pixels, rows, low, high, bins)
+        shares = counts / counts.sum() if counts.any() else np.full(bins, 1 / bins)
+        return Histogram(shares, np.linspace(low, high, bins + 1))
 
     def grid(self, long_side: int) -> tuple[int, int]:
         """Rows and columns of nearly square cells, `long_side` of them at the most and none below a pixel."""

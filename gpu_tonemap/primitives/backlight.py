@@ -90,7 +90,10 @@ def _spread_kernel(backend: KernelBackend, weights: np.ndarray, lines: Array, ou
 
 @primitive(_spread_kernel)
 def spread_light(weights: np.ndarray, lines: Array, out: Array) -> None:
-    """Fill each row of `out` with a weighted sum of `lines`: one axis of a separable convolution."""
+    """Fill each row of `out` with a weighted sum of `lines`: one axis of a separable convolution.
+
+    Unlike `matrices.multiply` it skips zero weights, as most are on a large panel.
+    """
     np.matmul(weights, lines, out=out)
 
 

@@ -1,6 +1,6 @@
 """Statistics of a whole image. Black, NaN and infinite pixels count in none of them."""
 
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from gpu_tonemap.compute import KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.lanes import bands, load_measured, luminance, scramble
 
-Quantity = Literal["luminance", "largest_channel", "every_channel"]
 MOST_BINS = 4096
 
 
@@ -62,27 +61,23 @@ def jittered_rows(rows: int, height: int) -> np.ndarray:
 
 
 def _histogram_kernel(
-    backend: KernelBackend, image: Pixels, rows: int, quantity: Quantity, low: float, high: float, bins: int
+    backend: KernelBackend, image: Pixels, rows: int, low: float, high: float, bins: int
 ) -> np.ndarray:
     if bins > MOST_BINS:
         raise ValueError(f"a histogram has at most {MOST_BINS} bins")
     counts = backend.zeros((bins + 1,), np.uint64)
-    values = image, rows, get_args(Quantity).index(quantity), low, bins / (high - low), bins, counts
+    values = image, rows, low, bins / (high - low), bins, counts
     # Few blocks with much work each, since every block ends by merging its own histogram.
     backend.launch("log_histogram", rows, image.width, *values, block=(256, 1), grid=(1, min(rows, 256)))
     return backend.download(counts)[:bins].astype(np.float64)
 
 
 @primitive(_histogram_kernel)
-def log_histogram(
-    image: Pixels, rows: int, quantity: Quantity, low: float, high: float, bins: int
-) -> np.ndarray:
-    """Counts of log2 of `quantity` from `low` to `high`, over `rows` rows spread through the image."""
+def log_histogram(image: Pixels, rows: int, low: float, high: float, bins: int) -> np.ndarray:
+    """Counts of log2 of luminance from `low` to `high`, over `rows` rows spread through the image."""
     counts = np.zeros(bins)
     for _, band in bands(image.reduced_to(image.data[jittered_rows(rows, image.height)])):
-        values, _ = load_measured(band)
-        if quantity != "every_channel":
-            values = luminance(values) if quantity == "luminance" else values.max(axis=0)
+        values = luminance(load_measured(band)[0])
         places = (np.log2(values[values > DARKEST]) - low) * (bins / (high - low))
         counts += np.bincount(np.clip(places, 0, bins - 1).astype(np.intp), minlength=bins)
     return counts

@@ -38,12 +38,10 @@ def test_moments(size):
 
 
 @every_size
-@pytest.mark.parametrize(("quantity", "bins"), [("luminance", 61), ("every_channel", measure.MOST_BINS)])
-def test_histogram(size, quantity, bins):
+@pytest.mark.parametrize("bins", [61, measure.MOST_BINS])
+def test_histogram(size, bins):
     image, rows = spoilt(*size, 3), -(-size[0] // 2)
-    ours, reference = on_both(
-        lambda on: measure.log_histogram(on, Pixels.of(on, image), rows, quantity, -7, 5, bins)
-    )
+    ours, reference = on_both(lambda on: measure.log_histogram(on, Pixels.of(on, image), rows, -7, 5, bins))
     assert ours.sum() == reference.sum()
     assert abs(ours.cumsum() - reference.cumsum()).max() <= 1
 
