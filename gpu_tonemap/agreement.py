@@ -32,11 +32,17 @@ def jobs() -> dict[str, Job]:
     hdr, sdr = room.radiance, gt.tonemap(room.radiance, "drago", backend="numpy")
     pair = sdr, gt.tonemap(hdr, "log", backend="numpy")
     enlarged = [image.repeat(4, 0).repeat(2, 1)[:163, :163] for image in (hdr, sdr)]  # TMQI needs 161×161
+    times = [1 / 16, 1 / 2, 4]
+    merge = partial(
+        gt.merge, [gt.tonemap(hdr * time, "linear", white=1, backend="numpy") for time in times], times
+    )
     return {
         **{name: Job(partial(gt.tonemap, hdr, name)) for name in gt.operators()},
         "incident": Job(partial(gt.tonemap, hdr, "incident", irradiance=room.irradiance)),
         "expand": Job(partial(gt.expand, sdr), lambda light: 255 * srgb_encode(light * (203 / 1000))),
         "dual_modulation": Job(partial(gt.dual_modulation, hdr), lambda signals: _fractions(signals.lcd)),
+        "merge": Job(merge, lambda light: 255 * srgb_encode(light / (1 + light))),
+        "fusion": Job(partial(merge, method="fusion"), lambda light: 255 * srgb_encode(light)),
         "summed_area_table": Job(partial(gt.filters.summed_area_table, hdr), lambda sums: sums / hdr.mean()),
         "cid": Job(partial(gt.metrics.cid, *pair, rectangles=500), lambda delta: 100 * np.asarray(delta)),
         "psnr": Job(partial(gt.metrics.psnr, *pair), _fractions),

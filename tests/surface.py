@@ -5,18 +5,20 @@ import dataclasses
 import inspect
 import re
 import typing
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 
 import gpu_tonemap as gt
 from gpu_tonemap import cli
+from gpu_tonemap.capture import merging
 from gpu_tonemap.display import expansion
 from gpu_tonemap.mappers.registry import COMMON
 
 STORED = Path(__file__).with_name("surface.txt")
 PACKAGE = Path(gt.__file__).parent
-# Functions whose `**parameters` are declared in a table, as an operator's are.
-KEYWORDS = {"expand": expansion.PARAMETERS}
+# Functions whose keywords are declared in a table, as an operator's are.
+KEYWORDS = {"expand": expansion.PARAMETERS, "merge": merging.PARAMETERS}
 
 
 def public_modules():
@@ -41,6 +43,9 @@ def _fields(annotation):
                 if not name.startswith("_"):
                     yield f"field {record.__name__}.{name}" + f" at {place}" * is_tuple
                     yield from _fields(inner)
+            for name, member in vars(record).items():
+                if isinstance(member, property | cached_property) and not name.startswith("_"):
+                    yield f"field {record.__name__}.{name}"
 
 
 def _arguments(name, function):
@@ -94,9 +99,7 @@ def _flags(command, parser):
 
 
 def surface():
-    commands = (
-        line for name in cli.COMMANDS if name != "merge" for line in _flags("command", cli._parser(name))
-    )
+    commands = (line for name in cli.COMMANDS for line in _flags("command", cli._parser(name)))
     return {*_names(), *_parameters(), *commands}
 
 
