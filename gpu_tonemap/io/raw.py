@@ -16,7 +16,7 @@ def parse(source: Source) -> Stored:
     try:
         import rawpy
     except ImportError:
-        raise UnavailableError("camera RAW needs rawpy: pip install 'gpu-tonemap[raw]'") from None
+        raise UnavailableError("camera RAW needs rawpy; install gpu-tonemap's raw extra") from None
 
     def opened() -> Any:
         raw = rawpy.RawPy()

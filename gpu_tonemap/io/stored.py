@@ -1,6 +1,6 @@
 """What passes between `reading` and a format's parser.
 
-A parser raises `ValueError` with the bare cause; `reading` adds the file's name.
+A parser raises `RefusalError` with the bare cause; `reading` adds the file's name.
 """
 
 import mmap
