@@ -1,15 +1,15 @@
 // Comparing and aligning the frames of an exposure bracket.
 #include "frames.cuh"
 
-// Means over cells of `cell`² pixels of one frame, taken through `curves`: 3 planes, or 1 of their mean.
-KERNEL(reduce_frame, FrameStack stack, int frame, const float* curves, int cell, int planes, float* out) {
+// Means over cells of `cell`² pixels of one frame, taken through `tables`: 3 planes, or 1 of their mean.
+KERNEL(reduce_frame, FrameStack stack, int frame, const float* tables, int cell, int planes, float* out) {
     const int rows = stack.height / cell, columns = stack.width / cell;
     const long long plane_size = (long long)rows * columns;
     const float share = 1.f / (cell * cell);
     auto down = [&](int row, int x) INLINED {
         Rgb sum = {};
         for (int y = row * cell; y < (row + 1) * cell; ++y)
-            sum = sum + through(stack, curves, load_samples(stack, pixel_at(stack, frame, y, x)));
+            sum = sum + through(stack, tables, load_samples(stack, pixel_at(stack, frame, y, x)));
         if (planes == 1) sum.r = (sum.r + sum.g + sum.b) * (1.f / 3);
         return sum * splat(share);
     };

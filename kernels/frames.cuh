@@ -93,13 +93,15 @@ INLINE Float follow(const float* curve, Float signal) {
     return mix(below, above, position - to_float(index));
 }
 
-// Each channel's signal through its own curve. For 8 bits the nearest entry will do.
-INLINE Rgb through(const FrameStack& stack, const float* curves, Rgb samples) {
-    const float steps_a_code = CURVE_STEPS / stack.white;
+// Each channel through its own curve, as `FrameStack.tables` gives them.
+INLINE Rgb through(const FrameStack& stack, const float* tables, Rgb samples) {
     auto one = [&](int channel, Float sample) INLINED {
-        const float* curve = curves + channel * CURVE_LENGTH;
-        if (stack.sample_bytes > 1) return follow(curve, signal_of(stack, sample));
-        return gather(curve, truncated(minimum(sample * steps_a_code + 0.5f, float(CURVE_STEPS))));
+        if (stack.sample_bytes > 1) return follow(tables + channel * CURVE_LENGTH, signal_of(stack, sample));
+#ifdef __CUDACC__
+        return gather(tables + channel * 256, truncated(sample));
+#else
+        return gather_byte(tables + channel * 256, truncated(sample));
+#endif
     };
     return {one(0, samples.r), one(1, samples.g), one(2, samples.b)};
 }

@@ -17,8 +17,6 @@ INLINE void deliver(const Delivery& delivery, const Image& out, int y, int x, Rg
     store_values(out, y, x, c);
 }
 
-constexpr int DIM = 80;  // as in primitives/merge.py
-
 // 1 up to a signal of `start`, falling smoothly to 0 at CLIPPED.
 INLINE Float headroom(Float signal, float start) {
     Float t = clamp((CLIPPED - signal) * (1.f / (CLIPPED - start)), 0.f, 1.f);
@@ -54,8 +52,8 @@ INLINE Rgb weighted_mean(const FrameStack& stack, const float* response, const f
 }
 
 // The frames run from the shortest exposure to the longest. See `merge_radiance` in primitives/merge.py.
-KERNEL(merge_radiance, FrameStack stack, const float* response, const float* exposures, Choice choice, Delivery delivery,
-       Image out) {
+KERNEL(merge_radiance, FrameStack stack, const float* response, float dim, const float* exposures, Choice choice,
+       Delivery delivery, Image out) {
     FOR_PIXELS(y, x, out.height, out.width) {
         Rgb merged;
         for_its_samples(stack, [&](const FrameStack& known) INLINED { merged = weighted_mean(known, response, exposures, y, x); });
@@ -71,7 +69,7 @@ KERNEL(merge_radiance, FrameStack stack, const float* response, const float* exp
                     const Rgb light = light_of(stack, response, samples) * splat(1.f / exposures[frame]);
                     const Float room = headroom(peak_signal(stack, samples), 0.9f) * (trust - 1.f) * (1.f / 254);
                     const Rgb single = light * room + brighter(light, all) * (1.f - room);
-                    const float black = response[CURVE_LENGTH + DIM] / exposures[frame];
+                    const float black = dim / exposures[frame];
                     const Float lit = clamp(largest(brighter(light, all)) * (2.f / black) - 1.f, 0.f, 1.f);
                     merged = merged + (single - all) * (trust > 0.f ? share * lit : splat(0.f));
                 }

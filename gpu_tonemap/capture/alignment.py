@@ -196,7 +196,8 @@ def _helps(level: _Level, motion: np.ndarray) -> bool:
     before, after = (
         np.abs(other - fixed).mean(axis=(1, 2))[within] for other in (_cut(level.moving, corners), tiles)
     )
-    return np.count_nonzero(after < 0.7 * before - 1e-3) >= np.count_nonzero(before < 0.7 * after - 1e-3)
+    gains, losses = after < 0.7 * before - 1e-3, before < 0.7 * after - 1e-3
+    return bool(gains.sum() >= losses.sum())
 
 
 def _between(backend: Backend, stack: FrameStack, signals: np.ndarray, fixed: int, moving: int) -> np.ndarray:

@@ -17,7 +17,8 @@ def _reduce_kernel(
     backend: KernelBackend, stack: FrameStack, frame: int, curves: np.ndarray, cell: int, planes: int
 ) -> Array:
     out = backend.empty((planes, stack.height // cell, stack.width // cell))
-    backend.launch("reduce_frame", *out.shape[1:], stack, frame, curves, cell, planes, out, cost=cell**2)
+    values = stack, frame, stack.tables(curves), cell, planes, out
+    backend.launch("reduce_frame", *out.shape[1:], *values, cost=cell**2)
     return out
 
 
@@ -25,10 +26,10 @@ def _reduce_kernel(
 def reduce_frame(stack: FrameStack, frame: int, curves: np.ndarray, cell: int, planes: int) -> Array:
     """Means over whole cells of `cell`² pixels, taken through `curves`: 3 planes, or 1 of their mean."""
     rows, columns = stack.height // cell, stack.width // cell
-    out = np.empty((planes, rows, columns), np.float32)
+    out, tables = np.empty((planes, rows, columns), np.float32), stack.tables(curves)
     for span, band in bands(target(out[0])):
         pixels = slice(span.start * cell, (span.start + band.height) * cell)
-        values = through(stack, curves, load_samples(stack, frame, pixels))
+        values = through(stack, tables, load_samples(stack, frame, pixels))
         values = sum(values[:, offset::cell] for offset in range(cell))
         values = sum(values[..., offset : columns * cell : cell] for offset in range(cell)) / cell**2
         out[:, span] = values if planes == 3 else values.mean(axis=0)

@@ -71,6 +71,12 @@ class FrameStack:
         share = np.fmin(np.fmax(samples, 0), np.float32(self.white)) * np.float32(1 / self.white)
         return np.sqrt(share) if self.holds_light else share
 
+    def tables(self, curves: np.ndarray) -> np.ndarray:
+        """Curves as `through` takes them: for 8 bits, their value at each code."""
+        if self.sample_bytes > 1:
+            return curves
+        return follow(curves, np.tile(self.signal(np.arange(256, dtype=np.float32)), (3, 1, 1)))[:, 0]
+
 
 class Choice(NamedTuple):
     """Where one frame stands in for all, on a grid of cells of `cell`² pixels."""
@@ -100,14 +106,11 @@ def follow(curves: np.ndarray, signal: np.ndarray) -> np.ndarray:
     return curves.take(index) + np.diff(curves.ravel()).take(index) * position
 
 
-def through(stack: FrameStack, curves: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """Each channel's signal through its own curve. For 8 bits the nearest entry will do."""
+def through(stack: FrameStack, tables: np.ndarray, samples: np.ndarray) -> np.ndarray:
+    """Each of 3 planes through its own curve, as `FrameStack.tables` gives them."""
     if stack.sample_bytes > 1:
-        return follow(curves, stack.signal(samples))
-    entries = np.minimum(np.arange(256) * (_STEPS / stack.white) + 0.5, _STEPS).astype(np.intp)
-    return np.stack(
-        [curve[entries].take(codes) for curve, codes in zip(curves, samples.astype(np.intp), strict=True)]
-    )
+        return follow(tables, stack.signal(samples))
+    return np.stack([table.take(codes) for table, codes in zip(tables, samples.astype(np.intp), strict=True)])
 
 
 def load_samples(stack: FrameStack, frame: int, rows: slice) -> np.ndarray:

@@ -51,7 +51,15 @@ def _merge_kernel(
     delivery: Delivery,
     out: Array,
 ) -> None:
-    values = stack, response, exposures.astype(np.float32), choice, delivery, target(out)
+    values = (
+        stack,
+        stack.tables(response),
+        response[1, _DIM],
+        exposures.astype(np.float32),
+        choice,
+        delivery,
+        target(out),
+    )
     backend.launch("merge_radiance", stack.height, stack.width, *values, cost=stack.count)
 
 
@@ -71,6 +79,7 @@ def merge_radiance(
     frame holds takes the shortest exposure that reaches it. Under `choice` one frame stands in for the mean;
     where that frame clips, it is only a lower bound, and where all is too dim for it, the mean stays.
     """
+    tables = stack.tables(response)
     for rows, band in bands(target(out)):
         weighted = shortest = np.zeros((3, band.height, band.width), np.float32)
         total, frames = weighted[0], []
@@ -81,7 +90,7 @@ def merge_radiance(
                 sound = trust * (samples > -np.inf).all(axis=0)
                 light = cleaned(np.where(samples == np.inf, np.float32(stack.white), samples)) / exposure
             else:
-                light = through(stack, response, samples) / exposure
+                light = through(stack, tables, samples) / exposure
             peak = signal.max(axis=0)
             weight = np.maximum(sound - 1, 0) * (_headroom(peak, 0.75) * exposure) ** 2 / (0.1 + peak**2)
             weighted, total = weighted + light * weight, total + weight
