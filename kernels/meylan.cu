@@ -56,7 +56,7 @@ KERNEL(apply_meylan, Image in, Retinex fit, Finish finish, Image out) {
         Rgb run[RUN];
         Float lights[RUN], masks[RUN];
         load_run(in, y, first, run);
-        FOR_RUN(i, x, first, in.width) masks[i] = upsample(fit.mask, in, y, x);
+        sweep<1>(fit.mask, in, y, first, [&](int i, const Float* mask) INLINED { masks[i] = *mask; });
         FOR_RUN(i, x, first, in.width) lights[i] = encoded_luminance(fit, run[i]);
         FOR_RUN(i, x, first, in.width) lights[i] = clamp((treat(lights[i], masks[i]) - fit.black) * fit.scale, 0.f, 1.f);
         FOR_RUN(i, x, first, in.width) run[i] = EACH_CHANNEL(run[i], log_encode(fit, v * fit.inverse_white));

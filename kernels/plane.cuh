@@ -44,3 +44,58 @@ INLINE Float upsample(const Plane& plane, const Spot& spot) {
 INLINE Float upsample(const Plane& plane, const Image& image, int y, int x) {
     return upsample(plane, locate(image, y, x, plane.width, plane.height));
 }
+
+// Calls `take(i, values)` with N planes interpolated at each group i of a run. The planes lie end to end, and
+// have `per_x` and `per_y` cells to a pixel of the full picture.
+template <int N, class Take>
+INLINE void sweep(Plane planes, float per_x, float per_y, const Image& in, int y, int first, Take take) {
+    const float row = minimum(maximum(full_y(in, y) * per_y - 0.5f, 0.f), planes.height - 1.f);
+    const int width = planes.width, end = in.width;
+    const long long size = (long long)width * planes.height;
+    const float* top = planes.data + (long long)int(row) * width;
+    const float* bottom = planes.data + (long long)minimum(int(row) + 1, planes.height - 1) * width;
+    const float start = (in.left + 0.5f * in.step_x) * per_x - 0.5f, pitch = in.step_x * per_x;
+    const Float down = splat(row - int(row));
+    auto column_at = [&](int x) INLINED { return clamp(to_float(x + lane_index()) * pitch + start, 0.f, width - 1.f); };
+    Float values[N];
+#ifndef __CUDACC__
+    // One register of cells serves several groups, which pick from it.
+    if (const int groups = int(minimum((LANES - 2) / (pitch * LANES), float(RUN)))) {
+        Float cells[N] = {}, rises[N] = {}, origin = {};
+        int unserved = 0;
+        FOR_RUN(i, x, first, end) {
+            Float column = column_at(x);
+            if (i == unserved) {
+                const int at = int(column[0]);
+                unserved += groups, origin = splat(float(at));
+                for (int n = 0; n < N; ++n) {
+                    const long long from = n * size + at;
+                    cells[n] = mix(load(top + from, width - at), load(bottom + from, width - at), down);
+                    rises[n] = permute(cells[n], minimum(lane_index() + 1, LANES - 1)) - cells[n];
+                }
+            }
+            Int left = truncated(column - origin);
+            Float across = column - origin - to_float(left);
+            for (int n = 0; n < N; ++n) values[n] = permute(cells[n], left) + permute(rises[n], left) * across;
+            take(i, values);
+        }
+        return;
+    }
+#endif
+    FOR_RUN(i, x, first, end) {
+        Float column = column_at(x);
+        Int left = truncated(column), right = minimum(left + 1, width - 1);
+        for (int n = 0; n < N; ++n) {
+            const float *upper = top + n * size, *lower = bottom + n * size;
+            auto cell = [&](Int at) INLINED { return mix(gather(upper, at), gather(lower, at), down); };
+            values[n] = mix(cell(left), cell(right), column - to_float(left));
+        }
+        take(i, values);
+    }
+}
+
+// The same for planes that cover the picture exactly.
+template <int N, class Take>
+INLINE void sweep(Plane planes, const Image& in, int y, int first, Take take) {
+    sweep<N>(planes, planes.width / in.full_width, planes.height / in.full_height, in, y, first, take);
+}
