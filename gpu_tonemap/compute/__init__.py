@@ -8,7 +8,7 @@ from typing import Any
 
 from gpu_tonemap.compute.backend import Array, Backend, KernelBackend, on_device, primitive
 from gpu_tonemap.compute.cuda import cuda_backend
-from gpu_tonemap.compute.native import native_backend
+from gpu_tonemap.compute.native import native_backend, warn_if_never_built
 from gpu_tonemap.compute.pixels import Pixels
 from gpu_tonemap.errors import InputError, UnavailableError, unknown
 
@@ -46,4 +46,8 @@ def select(name: str | None, *arrays: Any) -> Backend:
         name = os.environ.get("GPU_TONEMAP_BACKEND") or "auto"
         if name not in ("auto", *LOADERS):
             raise unknown("GPU_TONEMAP_BACKEND", name, ["auto", *LOADERS])
-    return LOADERS[next(filter(_works, LOADERS)) if name == "auto" else str(name)]()
+    if name == "auto":
+        name = next(filter(_works, LOADERS))
+        if name == "numpy":
+            warn_if_never_built()
+    return LOADERS[str(name)]()

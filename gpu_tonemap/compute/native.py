@@ -67,9 +67,25 @@ def _load(library: Path) -> ctypes.CDLL:
         ) from None
 
 
+def _never_built_reason() -> str:
+    return (
+        f"gpu_tonemap was imported from the source folder {sources.CHECKOUT_KERNELS.parent}, where the native"
+        " back end is not built; start Python in another folder to use an installed copy, or run `make native`"
+    )
+
+
+@cache
+def warn_if_never_built() -> None:
+    """Warn once: Python prefers the current folder to an installed copy, and nothing else would show it."""
+    if sources.never_built():
+        warnings.warn(f"running on NumPy, which is slower: {_never_built_reason()}", stacklevel=1)
+
+
 @cache
 def libraries() -> dict[str, Path]:
     """The built libraries that this processor can run, by instruction set, the widest last."""
+    if sources.never_built():
+        raise UnavailableError(_never_built_reason())
     folder = sources.installed("_native")
     if folder is None or not (folder / "baseline.so").exists():
         raise UnavailableError(

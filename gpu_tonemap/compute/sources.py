@@ -30,10 +30,18 @@ def installed(name: str) -> Path | None:
     return next((path for root in gpu_tonemap.__path__ if (path := Path(root, name)).is_dir()), None)
 
 
+def _in_checkout() -> bool:
+    return (CHECKOUT_KERNELS / "kernel.cuh").exists()
+
+
+def never_built() -> bool:
+    """Whether this is the bare source folder. Even a build without a compiler adds `_kernels`."""
+    return _in_checkout() and not installed("_kernels") and not installed("_native")
+
+
 @cache
 def _texts() -> dict[str, str]:
-    in_checkout = (CHECKOUT_KERNELS / "kernel.cuh").exists()
-    folder = CHECKOUT_KERNELS if in_checkout else installed("_kernels")
+    folder = CHECKOUT_KERNELS if _in_checkout() else installed("_kernels")
     paths = sorted(folder.glob("*.cu*")) if folder else []
     return {path.name: path.read_text("utf-8") for path in paths if path.suffix in (".cu", ".cuh")}
 
