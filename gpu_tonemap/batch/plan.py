@@ -92,7 +92,8 @@ def plan(
     if sequence or is_video(output):
         tasks.sort(key=lambda task: natural_key(task.source))
     sources = [*(task.source for task in tasks), *other_inputs]
-    check_outputs(dict.fromkeys(task.target for task in tasks), sources, force or resume)
+    targets = dict.fromkeys(task.target for task in tasks)
+    check_outputs(targets, sources, force or resume, resumable=len(targets) > 1)
     return [task._replace(done=os.path.exists(task.target)) for task in tasks] if resume else tasks
 
 
@@ -147,9 +148,24 @@ def _without_clashes(tasks: list[Task], resume: bool) -> list[Task]:
         if first is not task and not _same_file(first.source, task.source):
             raise InputError(
                 f"{printable(first.source)} and {printable(task.source)} would both be written to"
-                f" {printable(task.target)}; map them in separate runs, to different folders"
+                f" {printable(task.target)}; {printable(_way_out(first.source, task.source, task.target))}"
             )
     return list(by_target.values())
+
+
+def _way_out(one: str, other: str, target: str) -> str:
+    """What to do about two sources with one target."""
+    if suffix(one) == suffix(other):
+        return "map them in separate runs, to different folders"
+    if _same_file(one, target):
+        one, other = other, one
+    pattern = f"a pattern such as '{Path(one).with_name('*' + Path(one).suffix)}'"
+    if _same_file(other, target):
+        # It may as well be a camera's JPEG, which the pattern alone would leave open to --force.
+        return (
+            f"pick the inputs with {pattern} and, unless {other} is an earlier result, another output folder"
+        )
+    return f"pick one kind with {pattern}, and give each kind its own output folder"
 
 
 def _same_file(one: str | Path, other: str | Path) -> bool:

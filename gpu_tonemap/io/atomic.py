@@ -74,7 +74,13 @@ def check_output(path: PathLike, inputs: Iterable[PathLike] = (), force: bool = 
     check_outputs([path], inputs, force)
 
 
-def check_outputs(paths: Iterable[PathLike], inputs: Iterable[PathLike] = (), force: bool = False) -> None:
+def check_outputs(
+    paths: Iterable[PathLike],
+    inputs: Iterable[PathLike] = (),
+    force: bool = False,
+    *,
+    resumable: bool = False,
+) -> None:
     """`check_output` for a batch, looking at each file once."""
     existing = [(path, status) for path in paths if (status := _existing(path))]
     if not existing:
@@ -86,9 +92,12 @@ def check_outputs(paths: Iterable[PathLike], inputs: Iterable[PathLike] = (), fo
             protected.add((status.st_dev, status.st_ino))
     for path, status in existing:
         if (status.st_dev, status.st_ino) in protected:
-            raise FileError(f"{printable(path)}: is an input, and an input is never overwritten")
+            raise FileError(
+                f"{printable(path)}: is an input, and an input is never overwritten; name another output file or folder"
+            )
     if not force:
-        raise FileError(f"{printable(existing[0][0])}: already exists; use --force to replace it")
+        or_resume = ", or --resume to do only what is missing" if resumable else ""
+        raise FileError(f"{printable(existing[0][0])}: already exists; use --force to replace it{or_resume}")
 
 
 def _existing(path: PathLike) -> os.stat_result | None:

@@ -114,3 +114,24 @@ def test_refusals(inputs, output, options, words):
     os.link("a.exr", "link.png")
     with pytest.raises(gt.Error, match=words):
         plan(inputs, output, **{"extension": None, **options})
+
+
+@pytest.mark.parametrize(
+    ("files", "output", "options", "advice"),
+    [
+        (
+            "a.tif a.png",
+            "in",
+            {"force": True},
+            "'in/*.tif' and, unless in/a.png is an earlier result, another",
+        ),
+        ("a.CR2 a.JPG", "out", {}, "'in/*.CR2', and give each kind its own output folder"),
+        ("a.png", "in", {"force": True}, "name another output file or folder"),
+        ("a.exr b.exr ../out/a.png", "out", {}, "or --resume"),
+    ],
+)
+def test_a_refused_folder_is_told_what_to_do(files, output, options, advice):
+    touch(*(f"in/{name}" for name in files.split()))
+    with pytest.raises(gt.Error) as refusal:
+        plan("in", output, None, **options)
+    assert advice in str(refusal.value)
