@@ -19,14 +19,30 @@ class UnavailableError(Error, RuntimeError):
     """A back end, an optional package or a display is missing on this machine."""
 
 
-def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
-    """The error for a name that is not among `choices`, pointing at the nearest one."""
+def nearest(name: object, choices: Iterable[str]) -> str | None:
+    """The choice that `name` is a slip or an abbreviation of, if any."""
     from difflib import get_close_matches
 
+    word = str(name).lower()
+    spellings = {choice.lower(): choice for choice in choices}
+    # A looser match would take .bmp for .mp4, so swapped letters in short names need a rule of their own.
+    near = get_close_matches(word, spellings, n=1, cutoff=0.8) or [
+        known
+        for known in spellings
+        if sorted(known) == sorted(word) or (len(word) > 2 and known.startswith(word))
+    ]
+    return spellings[near[0]] if near else None
+
+
+def unknown(what: str, name: object, choices: Iterable[str], note: str = "") -> InputError:
+    """The error for a name that is not among `choices`. It lists them, and points at one that is near."""
     choices = list(choices)
-    nearest = get_close_matches(str(name).lower(), choices, n=1, cutoff=0)
-    hint = f"; did you mean {nearest[0]!r}? Choices: {', '.join(choices)}" if nearest else ""
-    return InputError(f"unknown {what} {name!r}{hint}")
+    message = f"unknown {what} {name!r}" + (f" ({note})" if note else "")
+    if choices:
+        guess = nearest(name, choices)
+        message += f"; did you mean {guess!r}?" if guess else "."
+        message += f" Choices: {', '.join(choices)}"
+    return InputError(message)
 
 
 def printable(text: object) -> str:

@@ -8,7 +8,7 @@ from gpu_tonemap.errors import InputError, printable, unknown
 from gpu_tonemap.io.atomic import atomic_output
 from gpu_tonemap.io.source import PathLike
 from gpu_tonemap.io.text import read_versioned
-from gpu_tonemap.mappers.registry import find
+from gpu_tonemap.mappers.registry import find, parameter_of
 from gpu_tonemap.parameters import Parameter, names_a_file, resolve
 
 VERSION = 1
@@ -30,11 +30,7 @@ def _interpret(table: dict[str, Any], folder: Path) -> tuple[str, dict[str, Any]
     operator, given = find(table["operator"]), table.get("parameters", {})
     if not isinstance(given, dict):
         raise InputError("`parameters` must be a table: put the settings below the line [parameters]")
-    values = {}
-    for name, value in given.items():
-        if name not in operator.parameters:
-            raise unknown(f"{operator.name} parameter", name, operator.parameters)
-        values[name] = _value(operator.parameters[name], value, folder)
+    values = {name: _value(parameter_of(operator, name), value, folder) for name, value in given.items()}
     return operator.name, values
 
 

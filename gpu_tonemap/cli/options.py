@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from gpu_tonemap.errors import InputError, printable, unknown
+from gpu_tonemap.errors import InputError, printable
 
 if TYPE_CHECKING:
     from gpu_tonemap.parameters import Parameter
@@ -87,7 +87,7 @@ def assignments(arguments: argparse.Namespace) -> dict[str, str]:
 
 def operator_settings(arguments: argparse.Namespace) -> tuple[str, dict[str, Any]]:
     """The operator's name and the parameters that were set, checked."""
-    from gpu_tonemap.mappers.registry import DEFAULT, find
+    from gpu_tonemap.mappers.registry import DEFAULT, find, parameter_of
 
     chosen = arguments.operator
     parameters: dict[str, Any] = {}
@@ -102,7 +102,5 @@ def operator_settings(arguments: argparse.Namespace) -> tuple[str, dict[str, Any
             )
     operator = find(chosen or DEFAULT)
     for name, text in assignments(arguments).items():
-        if name not in operator.parameters:
-            raise unknown(f"{operator.name} parameter", name, operator.parameters)
-        parameters[name] = operator.parameters[name].parse(text)
+        parameters[name] = parameter_of(operator, name).parse(text)
     return operator.name, parameters

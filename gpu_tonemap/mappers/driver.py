@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from gpu_tonemap.compute import Array, Backend, Pixels, on_device, select
 from gpu_tonemap.errors import InputError, unknown
 from gpu_tonemap.mappers.fit import Fit
-from gpu_tonemap.mappers.registry import DEFAULT, find, fit_scene, handled_by
+from gpu_tonemap.mappers.registry import DEFAULT, find, fit_scene, handled_by, parameter_of
 from gpu_tonemap.mappers.scene import Scene, percentiles
 from gpu_tonemap.parameters import resolve
 from gpu_tonemap.primitives.finish import Finish
@@ -32,7 +32,10 @@ class Rendering(NamedTuple):
 
 def settings(operator: str, parameters: Mapping[str, Any]) -> dict[str, Any]:
     """The checked value of every parameter of the operator."""
-    return resolve(find(operator).parameters, parameters, operator)
+    entry = find(operator)
+    for name in parameters:
+        parameter_of(entry, name)
+    return resolve(entry.parameters, parameters, operator)
 
 
 def _stretch(scene: Scene, fit: Fit, finish: Finish, black_point: float, white_point: float) -> Finish:

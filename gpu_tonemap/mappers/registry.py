@@ -113,3 +113,12 @@ def find(name: str) -> Operator:
         if name in _TABLE:
             return _TABLE[name]
     raise unknown("operator", name, operators())
+
+
+def parameter_of(operator: Operator, name: str) -> Parameter:
+    """One of the operator's parameters. The error for any other says which operators have it."""
+    if name not in operator.parameters:
+        owners = ", ".join(other.name for other in operators().values() if name in other.parameters)
+        note = f"it belongs to {owners}" if owners else ""
+        raise unknown(f"{operator.name} parameter", name, operator.parameters, note)
+    return operator.parameters[name]
