@@ -11,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from gpu_tonemap.cli.streams import complain
 from gpu_tonemap.errors import Error, printable
@@ -63,8 +64,21 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Parser(argparse.ArgumentParser):
+    """Refuses left-over words in the subcommand, which knows its flags; argparse would do it at the top."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        arguments, left_over = super().parse_known_args(args, namespace)
+        if left_over:
+            from gpu_tonemap.cli.hints import hint
+
+            advice = hint(args, left_over, self._option_string_actions)
+            self.error(printable(f"unrecognized arguments: {' '.join(left_over)}; {advice}"))
+        return arguments, left_over
+
+
 def _parser(command: str | None) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="gpu-tonemap", description="An HDR rendering engine.")
+    parser = _Parser(prog="gpu-tonemap", description="An HDR rendering engine.")
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
