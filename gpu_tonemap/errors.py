@@ -2,6 +2,13 @@
 
 from collections.abc import Iterable
 
+# Each extra, with the module that it brings and what that is for.
+EXTRAS = {
+    "raw": ("rawpy", "camera RAW files"),
+    "video": ("av", "video files"),
+    "cluster": ("distributed", "jobs on several machines"),
+}
+
 
 class Error(Exception):
     """Base of every error that a user can cause."""
@@ -43,6 +50,14 @@ def unknown(what: str, name: object, choices: Iterable[str], note: str = "") -> 
         message += f"; did you mean {guess!r}?" if guess else "."
         message += f" Choices: {', '.join(choices)}"
     return InputError(message)
+
+
+def missing_extra(extra: str) -> UnavailableError:
+    """The error for one of `EXTRAS` that is not installed."""
+    _, purpose = EXTRAS[extra]
+    return UnavailableError(
+        f'{purpose} need the {extra} extra; run pip install ".[{extra}]" in the source folder'
+    )
 
 
 def printable(text: object) -> str:

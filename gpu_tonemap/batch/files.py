@@ -13,7 +13,7 @@ from gpu_tonemap.batch.recipe import Recipe
 from gpu_tonemap.batch.result import FileResult
 from gpu_tonemap.batch.smoothing import FPS, SMOOTHING
 from gpu_tonemap.compute import select
-from gpu_tonemap.errors import UnavailableError
+from gpu_tonemap.errors import EXTRAS, missing_extra
 from gpu_tonemap.io.atomic import remove_leftovers
 from gpu_tonemap.io.source import PathLike
 from gpu_tonemap.mappers.registry import DEFAULT
@@ -75,9 +75,10 @@ def tonemap_files(
     return [results[task.source, task.target] for task in job.tasks]
 
 
-def _require(module: str, extra: str, need: str) -> None:
+def _require(extra: str) -> None:
+    module, _ = EXTRAS[extra]
     if find_spec(module) is None:
-        raise UnavailableError(f"{need}; install gpu-tonemap's {extra} extra")
+        raise missing_extra(extra)
 
 
 class Job:
@@ -111,9 +112,9 @@ class Job:
         for target in {suffix(task.target): task.target for task in reversed(self.tasks)}.values():
             recipe.check(target, rehearse=len(self.tasks) > 1)
         if scheduler is None and any(is_video(task.target) for task in self.tasks):
-            _require("av", "video", "video needs PyAV")
+            _require("video")
         if scheduler is not None:
-            _require("distributed", "cluster", "a cluster needs Dask")
+            _require("cluster")
         self._backend = select(recipe.backend) if scheduler is None else None
 
     def run(self, on_frame: local.OnFrame | None = None) -> Generator[FileResult, None, None]:

@@ -4,14 +4,7 @@ import argparse
 import platform
 from importlib.util import find_spec
 
-from gpu_tonemap.errors import UnavailableError, printable
-
-# Each extra, with the module that it brings and what that is for.
-_EXTRAS = {
-    "raw": ("rawpy", "camera RAW files"),
-    "video": ("av", "video files"),
-    "cluster": ("distributed", "jobs on several machines"),
-}
+from gpu_tonemap.errors import EXTRAS, UnavailableError, missing_extra, printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,11 +44,11 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}\n\nBack ends")
     faulty = [name for name in LOADERS if not _check(name)]
     print("\nExtras")
-    for extra, (module, purpose) in _EXTRAS.items():
+    for extra, (module, purpose) in EXTRAS.items():
         if find_spec(module):
             _report(extra, "present", purpose)
         else:
-            _report(extra, "missing", f'for {purpose}, run pip install ".[{extra}]" in the source folder')
+            _report(extra, "missing", str(missing_extra(extra)))
     print(f"\nThe default back end is {select('auto').name}.")
     if faulty:
         print(f"Do not trust {' or '.join(faulty)} here: choose another with GPU_TONEMAP_BACKEND.")

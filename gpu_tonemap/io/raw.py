@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpu_tonemap import spaces
-from gpu_tonemap.errors import UnavailableError
+from gpu_tonemap.errors import missing_extra
 from gpu_tonemap.io import encoding, exif, formats
 from gpu_tonemap.io.stored import RefusalError, Source, Stored
 
@@ -16,7 +16,7 @@ def parse(source: Source) -> Stored:
     try:
         import rawpy
     except ImportError:
-        raise UnavailableError("camera RAW needs rawpy; install gpu-tonemap's raw extra") from None
+        raise missing_extra("raw") from None
 
     def opened() -> Any:
         raw = rawpy.RawPy()

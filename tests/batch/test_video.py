@@ -256,4 +256,5 @@ def test_bad_videos_are_refused_and_leave_nothing(command):
 def test_without_pyav_it_says_what_to_install(make, command, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     code, said = command(*make("1.exr"), "-o", "film.mp4")
-    assert (code, said) == (1, "gpu-tonemap: video needs PyAV; install gpu-tonemap's video extra\n")
+    assert (code, said.count("\n")) == (1, 1)
+    assert 'need the video extra; run pip install ".[video]"' in said

@@ -182,5 +182,5 @@ def test_truncated_raw_is_refused(save, capfd):
 
 def test_raw_names_its_extra(save, monkeypatch):
     monkeypatch.setitem(sys.modules, "rawpy", None)
-    with pytest.raises(gt.Error, match=r"gpu-tonemap\[raw\]"):
+    with pytest.raises(gt.Error, match=r'need the raw extra; run pip install "\.\[raw\]"'):
         gt.read(save(negative(smooth())))
