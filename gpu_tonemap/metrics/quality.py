@@ -1,11 +1,12 @@
 """The tone-mapped image quality index."""
 
 import math
+import warnings
 from typing import NamedTuple
 
 from gpu_tonemap.compute import Array, Backend
 from gpu_tonemap.errors import InputError
-from gpu_tonemap.metrics.pair import bounded, load_pair
+from gpu_tonemap.metrics.pair import bounded, holds_codes, load_pair
 from gpu_tonemap.metrics.rectangles import contrast_sensitivity
 from gpu_tonemap.primitives import structure
 
@@ -35,6 +36,8 @@ def tmqi(hdr: Array, sdr: Array, *, backend: str = "auto") -> Tmqi:
         raise InputError(
             f"TMQI's five scales need {LEAST_SIDE}×{LEAST_SIDE} pixels, not {scene.width}×{scene.height}"
         )
+    if holds_codes(scene) and not holds_codes(rendering):
+        warnings.warn("tmqi(hdr, sdr) got integers as hdr and floats as sdr; are they swapped?", stacklevel=2)
     planes, span = structure.luminance_planes(engine, bounded(engine, scene), rendering)
     fidelity = _fidelity(engine, planes, span)
     naturalness = _naturalness(*structure.brightness_and_contrast(engine, planes[1]))

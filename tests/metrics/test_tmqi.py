@@ -63,3 +63,8 @@ def test_refusals():
         gt.metrics.tmqi(HDR[1:], SDR[1:])
     with pytest.raises(gt.Error, match="163×161 and 162×161"):
         gt.metrics.tmqi(HDR, SDR[:, 1:])
+
+
+def test_swapped_arguments_get_a_warning():
+    with pytest.warns(UserWarning, match="swapped"):
+        gt.metrics.tmqi(SDR, HDR)
