@@ -1,35 +1,58 @@
 """`gpu-tonemap info`: what a file is, and what range of light it holds."""
 
 import argparse
+import os
+from pathlib import Path
 from typing import Any
 
 from gpu_tonemap.cli.options import add_json, add_layer, add_max_pixels
 from gpu_tonemap.cli.streams import complain, reading_images
-from gpu_tonemap.errors import Error, printable
+from gpu_tonemap.errors import Error, InputError, printable
 
 JSON_VERSION = 1
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="files, or folders (searched to any depth)")
     add_layer(parser)
     add_json(parser)
     add_max_pixels(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import json
-
     failed = False
-    for path in arguments.files:
+    for given in arguments.files:
         try:
-            facts = _facts(path, arguments.layer, arguments.max_pixels)
+            paths = _files(given)
         except Error as error:
             complain(error)
-            failed = True
-        else:
-            print(json.dumps(facts) if arguments.json else _as_text(facts), flush=True)
+            paths, failed = [], True
+        for path in paths:
+            failed |= not _describe(path, arguments)
     return int(failed)
+
+
+def _files(given: str) -> list[str]:
+    from gpu_tonemap.io.folders import images_below
+
+    if not os.path.isdir(given):  # noqa: PTH112 - Path.is_dir raises where permission is lacking
+        return [given]
+    if files := list(map(str, images_below(Path(given)))):
+        return files
+    raise InputError(f"{printable(given)}: this folder holds no images")
+
+
+def _describe(path: str, arguments: argparse.Namespace) -> bool:
+    """Print the facts of one file, or why it cannot be read. True if it could."""
+    import json
+
+    try:
+        facts = _facts(path, arguments.layer, arguments.max_pixels)
+    except Error as error:
+        complain(error)
+        return False
+    print(json.dumps(facts) if arguments.json else _as_text(facts), flush=True)
+    return True
 
 
 def _facts(path: str, layer: str | None, max_pixels: float | None) -> dict[str, Any]:

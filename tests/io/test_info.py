@@ -84,3 +84,12 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-X", "importtime", "-m", "gpu_tonemap", "--help"], capture_output=True
     )
     assert b"describe an image" in run.stdout and b"argparse" in run.stderr and b"numpy" not in run.stderr
+
+
+def test_a_folder_stands_for_its_images(path, tmp_path, capsys):
+    (tmp_path / "notes.txt").touch()
+    (tmp_path / "empty").mkdir()
+    assert main(["info", "--json", str(tmp_path / "empty"), str(tmp_path)]) == 1
+    out, err = capsys.readouterr()
+    assert json.loads(out)["file"] == path
+    assert err.count("\n") == 1 and "empty: this folder holds no images" in err
