@@ -22,8 +22,11 @@ if TYPE_CHECKING:
     from gpu_tonemap.mappers.registry import operators
     from gpu_tonemap.viewer import view
 
+    __version__: str
+
 __all__ = [
     "Error",
+    "__version__",
     "analyse",
     "backends",
     "capture",
@@ -68,7 +71,18 @@ _HOMES = {
 }
 
 
+def _version() -> str:
+    from importlib.metadata import PackageNotFoundError, version
+
+    try:
+        return version("gpu-tonemap")
+    except PackageNotFoundError:  # a source folder that was never installed
+        return "0+unknown"
+
+
 def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return _version()
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     home = _HOMES[name]

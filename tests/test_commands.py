@@ -60,3 +60,12 @@ def test_a_missing_input_gets_one_line(line, capfd):
     assert out == ""
     assert errors.startswith("gpu-tonemap: absent.exr: ")
     assert errors.count("\n") == 1
+
+
+def test_the_version_is_the_installed_one(monkeypatch, capsys):
+    assert gt.__version__[0].isdigit()
+    monkeypatch.setattr("importlib.metadata.version", {"gpu-tonemap": "1.2.3"}.get)
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert gt.__version__ == "1.2.3"
+    assert capsys.readouterr().out.endswith("gpu-tonemap 1.2.3\n")

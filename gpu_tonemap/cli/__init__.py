@@ -58,9 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
+        from gpu_tonemap import __version__
 
-        print(f"gpu-tonemap {version('gpu-tonemap')}")
+        print(f"gpu-tonemap {__version__}")
         parser.exit()
 
 
