@@ -11,6 +11,8 @@ from gpu_tonemap.io.text import read_versioned
 from gpu_tonemap.mappers.registry import find, parameter_of
 from gpu_tonemap.parameters import Parameter, names_a_file, resolve
 
+__all__ = ["load_preset"]
+
 VERSION = 1
 _KEYS = ("version", "operator", "parameters")
 _AUTOMATIC = "auto"  # TOML has no null

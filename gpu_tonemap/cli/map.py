@@ -28,7 +28,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--format", metavar="EXT", help="of the outputs in a folder: png (default), jpg, webp, avif, tif, ..."
     )
     add("--quality", type=int, metavar="N", help="1 to 100, for JPEG, WebP, AVIF and video")
-    add("--depth", type=int, metavar="BITS", help="8 (default); 16 for PNG and TIFF; 10 or 12 for AVIF")
+    add(
+        "--depth",
+        type=int,
+        metavar="BITS",
+        help="8 (default); 16 for PNG, TIFF and NPY; 32 (float) for TIFF and NPY; 10 or 12 for AVIF",
+    )
     add("--gain-map", action="store_true", help="write an Ultra HDR JPEG with the result as its base picture")
     add_force(files)
 

@@ -69,6 +69,13 @@ def test_depth_quality_and_float_formats(make, command):
     assert Path("poor.jpg").stat().st_size < Path("usual.jpg").stat().st_size
 
 
+def test_the_depth_sets_the_type_of_an_array_file(make, command):
+    image = gt.read(*make("a.pfm"))
+    for flags, dtype in ([], "uint8"), (["--depth", 16], "uint16"), (["--depth", 32], "float32"):
+        assert command("a.pfm", "-o", f"{dtype}.npy", *flags) == (0, "")
+        np.testing.assert_array_equal(np.load(f"{dtype}.npy"), gt.tonemap(image, dtype=dtype), strict=True)
+
+
 def test_a_gain_map_jpeg_shows_our_picture_and_holds_the_original(command):
     gt.write("a.exr", image := room().clip(0.02, 8))
     assert command("a.exr", "-o", "out", "--gain-map", "--quality", 100) == (0, "")
