@@ -10,7 +10,7 @@ from gpu_tonemap.cli import main
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("-o b.png --set bias=1", "'bias' (it belongs to drago). Choices: brightness"),
+        ("-o b.png --set bias=1", "'bias' (it belongs to drago, kasliwal). Choices: brightness"),
         ("-o b.png --set depth=16", "'depth'. Choices: brightness"),
         ("-o b.png --operator mantiuk", "'mantiuk'. Choices: auto"),
         ("-o b.bmp", "'.bmp'. Choices: .avif"),

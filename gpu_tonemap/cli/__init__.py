@@ -58,9 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from gpu_tonemap import __version__
+        import gpu_tonemap
 
-        print(f"gpu-tonemap {__version__}")
+        print(f"gpu-tonemap {gpu_tonemap.__version__}")
         parser.exit()
 
 

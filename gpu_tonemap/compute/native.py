@@ -70,7 +70,7 @@ def _load(library: Path) -> ctypes.CDLL:
 def _never_built_reason() -> str:
     return (
         f"gpu_tonemap was imported from the source folder {sources.CHECKOUT_KERNELS.parent}, where the native"
-        " back end is not built; start Python in another folder to use an installed copy, or run `make native`"
+        " back end is not built; start Python elsewhere to use an installed copy, or run `make native`"
     )
 
 

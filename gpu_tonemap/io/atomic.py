@@ -93,7 +93,8 @@ def check_outputs(
     for path, status in existing:
         if (status.st_dev, status.st_ino) in protected:
             raise FileError(
-                f"{printable(path)}: is an input, and an input is never overwritten; name another output file or folder"
+                f"{printable(path)}: is an input, and an input is never overwritten;"
+                " name another output file or folder"
             )
     if not force:
         or_resume = ", or --resume to do only what is missing" if resumable else ""
