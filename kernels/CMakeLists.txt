@@ -16,13 +16,7 @@ if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang" OR MSVC)
   return()
 endif()
 
-set_source_files_properties(${SOURCES} PROPERTIES LANGUAGE CXX COMPILE_OPTIONS "-xc++")
-
-set(SYSTEM_HEADERS <cmath> <cstring> <utility> <vector>)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
-  set(X86_64 ON)
-  list(APPEND SYSTEM_HEADERS <immintrin.h>)
-endif()
+set_source_files_properties(${SOURCES} PROPERTIES LANGUAGE CXX)
 
 function(host_library name)
   add_library(${name} MODULE ${SOURCES})
@@ -30,16 +24,14 @@ function(host_library name)
   # No -ffast-math: the kernels rely on comparisons with NaN being false.
   target_compile_options(${name} PRIVATE -O3 -fopenmp-simd -fno-math-errno -fno-trapping-math
                          -ffp-contract=fast -fno-strict-aliasing -Wno-psabi ${ARGN})
-  # Parsing these is most of the work of a file. A launcher such as ccache cannot cache with them precompiled.
-  if(NOT CMAKE_CXX_COMPILER_LAUNCHER)
-    target_precompile_headers(${name} PRIVATE ${SYSTEM_HEADERS})
-  endif()
+  # As one file, the headers and the functions that they keep out of line are compiled once, not thirty times.
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   install(TARGETS ${name} DESTINATION gpu_tonemap/_native COMPONENT native)
 endfunction()
 
 set(INSTRUCTION_SETS "avx2;avx512" CACHE STRING "x86-64 instruction sets to build beside the baseline")
 host_library(baseline)
-if(X86_64)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   if("avx2" IN_LIST INSTRUCTION_SETS)
     host_library(avx2 -mavx2 -mfma -mtune=haswell)
   endif()

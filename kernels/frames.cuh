@@ -111,8 +111,6 @@ INLINE Float load_trust(const FrameStack& stack, long long pixel) {
     return stack.trust ? load_codes(stack.trust + pixel) : splat(255.f);
 }
 
-INLINE Rgb operator+(Rgb a, Rgb b) { return {a.r + b.r, a.g + b.g, a.b + b.b}; }
-INLINE Rgb operator-(Rgb a, Rgb b) { return {a.r - b.r, a.g - b.g, a.b - b.b}; }
 INLINE Rgb darker(Rgb a, Rgb b) { return {minimum(a.r, b.r), minimum(a.g, b.g), minimum(a.b, b.b)}; }
 INLINE Rgb brighter(Rgb a, Rgb b) { return {maximum(a.r, b.r), maximum(a.g, b.g), maximum(a.b, b.b)}; }
 INLINE Rgb pick(Mask mask, Rgb a, Rgb b) { return {mask ? a.r : b.r, mask ? a.g : b.g, mask ? a.b : b.b}; }

@@ -99,6 +99,8 @@ struct Rgb {
 INLINE Rgb operator*(Rgb c, Float k) { return {c.r * k, c.g * k, c.b * k}; }
 INLINE Rgb operator+(Rgb c, Float k) { return {c.r + k, c.g + k, c.b + k}; }
 INLINE Rgb operator-(Rgb c, Float k) { return {c.r - k, c.g - k, c.b - k}; }
+INLINE Rgb operator+(Rgb a, Rgb b) { return {a.r + b.r, a.g + b.g, a.b + b.b}; }
+INLINE Rgb operator-(Rgb a, Rgb b) { return {a.r - b.r, a.g - b.g, a.b - b.b}; }
 INLINE Float largest(Rgb c) { return maximum(c.r, maximum(c.g, c.b)); }
 INLINE Float smallest(Rgb c) { return minimum(c.r, minimum(c.g, c.b)); }
 INLINE Float luminance(Rgb c) { return 0.2126f * c.r + 0.7152f * c.g + 0.0722f * c.b; }

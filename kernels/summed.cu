@@ -72,7 +72,7 @@ KERNEL(scan_columns, int height, long long columns, double* table) {
 #endif
 }
 
-constexpr int STRIP = 8;
+constexpr int STRIP_ROWS = 8;
 constexpr int ENTRY = 4;  // red, green, blue and a filler, so that the host adds a pixel in one instruction
 
 // One row of a strip's table, from the row above it. Both begin with an entry of zeros.
@@ -129,21 +129,21 @@ INLINE void scan_pixels(const Image& image, int y, const double* above, double* 
 KERNEL(sum_rectangles, Image image, const int* starts, const int* rectangles, double* tables, double* sums) {
     const long long stride = (image.width + 1LL) * ENTRY;
 #ifdef __CUDACC__
-    double* table = tables + blockIdx.y * (STRIP + 1) * stride;
+    double* table = tables + blockIdx.y * (STRIP_ROWS + 1) * stride;
     const int first = threadIdx.x, step = blockDim.x;
     for (long long at = first; at < stride; at += step) table[at] = 0;
-    for (int at = first; at < STRIP * ENTRY; at += step) table[(at / ENTRY + 1) * stride + at % ENTRY] = 0;
+    for (int at = first; at < STRIP_ROWS * ENTRY; at += step) table[(at / ENTRY + 1) * stride + at % ENTRY] = 0;
     __syncthreads();
 #else
     static_cast<void>(tables);
-    std::vector<double> own((STRIP + 1) * stride + ENTRY);
+    std::vector<double> own((STRIP_ROWS + 1) * stride + ENTRY);
     double* table = own.data() + -(size_t(own.data()) / sizeof(double)) % ENTRY;
     const int first = 0, step = 1;
 #endif
-    FOR_ROWS(strip, (image.height + STRIP - 1) / STRIP) {
+    FOR_ROWS(strip, (image.height + STRIP_ROWS - 1) / STRIP_ROWS) {
         if (starts[strip] == starts[strip + 1]) continue;
-        for (int y = 0; y < minimum(STRIP, image.height - strip * STRIP); ++y)
-            scan_pixels(image, strip * STRIP + y, table + y * stride, table + (y + 1) * stride);
+        for (int y = 0; y < minimum(STRIP_ROWS, image.height - strip * STRIP_ROWS); ++y)
+            scan_pixels(image, strip * STRIP_ROWS + y, table + y * stride, table + (y + 1) * stride);
 #ifdef __CUDACC__
         __syncthreads();
 #endif

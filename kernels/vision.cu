@@ -4,8 +4,6 @@
 #include "plane.cuh"
 #include "table.cuh"
 
-INLINE Rgb operator+(Rgb a, Rgb b) { return {a.r + b.r, a.g + b.g, a.b + b.b}; }
-
 #ifdef __CUDACC__
 // The filter 1 3 3 1 down the columns, for output row `row`.
 INLINE Rgb filter_down(const Image& image, int row, int x) {

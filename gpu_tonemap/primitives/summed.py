@@ -10,7 +10,7 @@ from gpu_tonemap.primitives.lanes import load_pixels
 # As in kernels/summed.cu.
 _COLUMN_GROUP = 512
 _SEGMENTS = 16
-_STRIP = 8
+_STRIP_ROWS = 8
 _ENTRY = 4
 # Each block of the GPU needs memory for a strip's table; this many doubles are shared out.
 _TABLE_BUDGET = 1 << 24
@@ -52,16 +52,16 @@ class Pieces(NamedTuple):
 def cut_rectangles(edges: np.ndarray, height: int) -> Pieces:
     """Prepare the rectangles whose top, bottom, left and right (exclusive) are the four rows of `edges`."""
     top, bottom = edges[:2]
-    first = top // _STRIP
-    counts = np.maximum(-(-bottom // _STRIP) - first, 0)
+    first = top // _STRIP_ROWS
+    counts = np.maximum(-(-bottom // _STRIP_ROWS) - first, 0)
     owners = np.repeat(np.arange(counts.size), counts)
     strips = np.arange(owners.size) + (first - (counts.cumsum() - counts))[owners]
     # NumPy sorts narrow integers by radix.
     order = np.argsort(strips.astype(np.min_scalar_type(height)), kind="stable")
     owners, strips = owners[order], strips[order]
     pieces = edges.T[owners].astype(np.int32, order="C")
-    pieces[:, :2] = np.clip(pieces[:, :2] - _STRIP * strips[:, None], 0, _STRIP)
-    starts = np.searchsorted(strips, np.arange(-(-height // _STRIP) + 1))
+    pieces[:, :2] = np.clip(pieces[:, :2] - _STRIP_ROWS * strips[:, None], 0, _STRIP_ROWS)
+    starts = np.searchsorted(strips, np.arange(-(-height // _STRIP_ROWS) + 1))
     return Pieces(pieces, starts.astype(np.int32), owners, counts.size)
 
 
@@ -71,12 +71,14 @@ def _join(pieces: Pieces, sums: np.ndarray) -> np.ndarray:
 
 def _rectangle_sums_kernel(backend: KernelBackend, image: Pixels, pieces: Pieces) -> np.ndarray:
     strips = pieces.starts.size - 1
-    table_size = (_STRIP + 1) * (image.width + 1) * _ENTRY
+    table_size = (_STRIP_ROWS + 1) * (image.width + 1) * _ENTRY
     blocks = min(strips, max(_TABLE_BUDGET // table_size, 1))
     tables = backend.empty((blocks, table_size), np.float64)
     sums = backend.empty((len(pieces.edges), 3), np.float64)
     values = image, pieces.starts, pieces.edges, tables, sums
-    backend.launch("sum_rectangles", strips, _STRIP * image.width, *values, block=(256, 1), grid=(1, blocks))
+    backend.launch(
+        "sum_rectangles", strips, _STRIP_ROWS * image.width, *values, block=(256, 1), grid=(1, blocks)
+    )
     return _join(pieces, backend.download(sums))
 
 
@@ -84,9 +86,9 @@ def _rectangle_sums_kernel(backend: KernelBackend, image: Pixels, pieces: Pieces
 def rectangle_sums(image: Pixels, pieces: Pieces) -> np.ndarray:
     """The sum of linear colour in each rectangle, as 3×N on the host."""
     sums = np.empty((3, len(pieces.edges)))
-    table = np.zeros((3, _STRIP + 1, image.width + 1))
+    table = np.zeros((3, _STRIP_ROWS + 1, image.width + 1))
     for strip in np.flatnonzero(np.diff(pieces.starts)).tolist():
-        colour = load_pixels(image.part(strip * _STRIP, (strip + 1) * _STRIP))
+        colour = load_pixels(image.part(strip * _STRIP_ROWS, (strip + 1) * _STRIP_ROWS))
         for y in range(colour.shape[1]):
             table[:, y + 1, 1:] = table[:, y, 1:] + colour[:, y].cumsum(axis=1, dtype=np.float64)
         span = slice(*pieces.starts[strip : strip + 2])
