@@ -58,9 +58,10 @@ def overlapped(
                 yield from workers.drain()
                 yield work(item)
                 continue
-            while workers.held + need > budget:
+            threads = max(cores // (jobs if need * jobs <= budget else int(budget // need)), 1)
+            while workers.held + need > budget or workers.most_threads(threads) > max(cores, jobs):
                 yield workers.take()
-            workers.give(item, need, threads=max(cores // min(jobs, int(budget // max(need, 1))), 1))
+            workers.give(item, need, threads)
             if len(workers) >= ahead * jobs or workers.ready():
                 yield workers.take()
         yield from workers.drain()
@@ -76,7 +77,7 @@ class _Workers(Generic[T, R]):
         self._threads: list[threading.Thread] = []
         self._waiting: deque[tuple[T, int, SimpleQueue]] = deque()
         self._bell: SimpleQueue[None] = SimpleQueue()
-        self._outcomes: deque[tuple[SimpleQueue, float]] = deque()
+        self._outcomes: deque[tuple[SimpleQueue, float, int]] = deque()
         self.held = 0.0
 
     def __len__(self) -> int:
@@ -84,7 +85,7 @@ class _Workers(Generic[T, R]):
 
     def give(self, item: T, need: float, threads: int) -> None:
         outcome: SimpleQueue[tuple[Any, BaseException | None]] = SimpleQueue()
-        self._outcomes.append((outcome, need))
+        self._outcomes.append((outcome, need, threads))
         self.held += need
         self._waiting.append((item, threads, outcome))
         self._bell.put(None)
@@ -93,11 +94,15 @@ class _Workers(Generic[T, R]):
             thread.start()
             self._threads.append(thread)
 
+    def most_threads(self, more: int) -> int:
+        """The threads that may be at work together once an item with `more` of them is given."""
+        return sum(sorted([more, *(threads for *_, threads in self._outcomes)])[-self._jobs :])
+
     def ready(self) -> bool:
         return not self._outcomes[0][0].empty()
 
     def take(self) -> R:
-        outcome, need = self._outcomes.popleft()
+        outcome, need, _ = self._outcomes.popleft()
         self.held -= need
         result, error = outcome.get()
         if error is not None:

@@ -3,7 +3,7 @@ import time
 from itertools import count, islice
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from gpu_tonemap.batch import memory
@@ -22,6 +22,7 @@ def test_items_really_run_side_by_side():
 
 
 @given(st.lists(st.integers(0, 120), max_size=25), st.integers(1, 4))
+@example([0, 0, 0, 0, 34, 34, 0, 34, 34, 0], 3)
 def test_order_memory_and_cores_hold_for_any_sizes(costs, jobs):
     running, lock, moments = {}, threading.Lock(), []
 
