@@ -30,9 +30,9 @@ def reduce_frame(stack: FrameStack, frame: int, curves: np.ndarray, cell: int, p
     for span, band in bands(target(out[0])):
         pixels = slice(span.start * cell, (span.start + band.height) * cell)
         values = through(stack, tables, load_samples(stack, frame, pixels))
-        values = sum(values[:, offset::cell] for offset in range(cell))
-        values = sum(values[..., offset : columns * cell : cell] for offset in range(cell)) / cell**2
-        out[:, span] = values if planes == 3 else values.mean(axis=0)
+        down = values.reshape(len(values), -1, cell, values.shape[2]).sum(axis=2)
+        means = down[..., : columns * cell].reshape(len(values), -1, columns, cell).sum(axis=3) / cell**2
+        out[:, span] = means if planes == 3 else means.mean(axis=0)
     return out
 
 
