@@ -12,7 +12,7 @@ from gpu_tonemap.mappers.fit import Fit
 from gpu_tonemap.mappers.registry import register
 from gpu_tonemap.mappers.scene import Scene
 from gpu_tonemap.mappers.views import Views, spread
-from gpu_tonemap.parameters import number
+from gpu_tonemap.parameters import choice, number
 from gpu_tonemap.primitives.auto import (
     LEVELS,
     REACH,
@@ -72,15 +72,23 @@ def _ramp(value: float, start: float, end: float) -> float:
     return min(max((value - start) / (end - start), 0), 1)
 
 
+def _holds_codes(scene: Scene) -> bool:
+    """Whether the floats are decoded 8-bit sRGB, as `read` gives them for a JPEG."""
+    codes = 255 * srgb_encode(scene.sample.colour)
+    return bool((abs(codes - np.rint(codes)) <= 3e-4 * codes).all())
+
+
 def _ordinariness(scene: Scene, median: float, bright: float) -> float:
-    """Integers are ordinary. So are floats that end at about white, unless nearly all of them are black."""
+    """Integers are ordinary. So are floats that end at about white and are well exposed as they stand."""
     if scene.pixels.data.dtype.kind == "u":
         return 1
     top = math.log2(scene.pixels.ceiling)
-    likely = _ramp(top, -5, -3) * _ramp(top, 0.6, 0.1) * _ramp(top - median, 9.5, 7.5)
-    # Decided once for a shot, lest a passing spark change its whole look.
+    likely = _ramp(top, -2, -1.1) * _ramp(top, 0.6, 0.1) * _ramp(median, -6.5, -5.5)
+    if likely < 1 and top <= 0 and scene.moments.lit_share and _holds_codes(scene):
+        likely = 1
+    # Decided once for a shot, lest a passing spark change its whole look, until light grows well past white.
     likely = scene.adapted("ordinary", likely, lambda first, *_: first)
-    return likely * _ramp(bright, 1, 0.6)
+    return likely * _ramp(bright, 1.5, 0.25)
 
 
 def _count(scene: Scene, anchor: float) -> tuple[Grid, np.ndarray, float]:
@@ -120,7 +128,7 @@ def _survey(scene: Scene) -> _Survey:
     seen, bends = level_roughness(scene.backend, scene.pixels, gap, counts.low, _STEP)
     roughness = np.convolve(bends, _SMOOTHING, "same") / (np.convolve(seen, _SMOOTHING, "same") + 1)
     roughness = scene.steady("roughness", np.interp(slid, _STOPS, roughness))
-    median, bright = np.interp([0.5, 0.95], shares.cumsum(), _STOPS + anchor).tolist()
+    median, bright = np.interp([0.5, 0.99], shares.cumsum(), _STOPS + anchor).tolist()
     return _Survey(counts, area, anchor, shares, roughness, _ordinariness(scene, median, bright))
 
 
@@ -191,11 +199,14 @@ def _tone(survey: _Survey, shape: _Shape, brightness: float, contrast: float, de
         ),
         number("contrast", 1, 0.25, 2, "Spreads the tones about middle grey."),
         number("detail", 1, 0, 3, "Local contrast; 0 leaves one curve for the whole picture."),
+        choice("source", ("guess", "hdr", "ordinary"), "An ordinary picture changes only by the controls."),
     ],
 )
-def auto(scene: Scene, *, brightness: float, contrast: float, detail: float) -> Fit:
+def auto(scene: Scene, *, brightness: float, contrast: float, detail: float, source: str) -> Fit:
     """The default: a natural picture of any HDR image, while an ordinary picture stays as it is."""
     survey = scene.kept("auto survey", (), lambda: _survey(scene))
+    if source != "guess":
+        survey = survey._replace(ordinary=float(source == "ordinary"))
     shape = scene.kept("auto shape", (), lambda: _shape(survey.shares))
     tone = _tone(survey, shape, brightness, contrast, detail)
     # Lifted shadows would look dyed at their full saturation, and show their colour noise.

@@ -120,9 +120,33 @@ def test_an_ordinary_picture_comes_through(every_backend, images, dimming):
     assert np.array_equal(gt.tonemap(codes, backend=every_backend), codes)
 
 
-def test_an_hdr_image_scaled_to_end_at_one_is_not_taken_for_ordinary(photographs):
-    hdr, picture = photographs["Desk"]
-    assert abs(gt.tonemap(hdr / hdr.max()).astype(int) - picture).max() <= 1
+@pytest.mark.parametrize("dimming", [0.1, 0.003])
+def test_a_dark_ordinary_picture_is_known_by_its_codes(dimming):
+    codes = np.rint(255 * srgb_encode(dimming * 2.0 ** (-X / 60)))
+    assert np.array_equal(gt.tonemap(srgb_decode(codes / 255).astype(np.float16)), codes)
+
+
+@pytest.mark.parametrize("top", [1e-4, 0.1, 0.25, 1, 1e4])
+def test_an_hdr_image_of_any_scale_is_not_taken_for_ordinary(photographs, top):
+    for name, (hdr, picture) in photographs.items():
+        # Cannon spans no more than an ordinary photograph, so at that scale only its owner can know.
+        source = "hdr" if (name, top) == ("Cannon", 1) else "guess"
+        scaled = gt.tonemap(hdr * (top / hdr.max()), source=source)
+        assert abs(scaled.astype(np.int16) - picture).max() <= 2, name
+
+
+def test_an_image_declared_ordinary_is_only_encoded():
+    image = 2.0 ** (X / 20 - 14)
+    assert abs(gt.tonemap(image, source="ordinary") - 255 * srgb_encode(np.minimum(image, 1))).max() < 1
+
+
+def test_an_ordinary_shot_that_grows_past_white_neither_burns_out_nor_jumps():
+    first = np.minimum(2.0 ** (X / 60 - 5) * grain(0.1), 1)
+    pictures = list(gt.tonemap_sequence(first * 2 ** (frame / 24) for frame in range(96)))
+    means = [picture.mean() for picture in pictures]
+    assert abs(np.diff(means)).max() < 4
+    assert max(means) < means[0] + 35
+    assert max((picture == 255).mean() for picture in pictures) < 0.2
 
 
 def test_a_subject_on_a_ground_that_is_all_but_black():
