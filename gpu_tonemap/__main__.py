@@ -1,3 +1,3 @@
-from gpu_tonemap.cli import main
+from gpu_tonemap.cli import program
 
-raise SystemExit(main())
+raise SystemExit(program())

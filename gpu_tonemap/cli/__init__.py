@@ -5,6 +5,7 @@ one that is called is imported, and argparse does the parsing, because start-up 
 """
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -32,6 +33,21 @@ COMMANDS = {
 }
 
 
+def program() -> int:
+    """`main` in a process of its own. Searching modules for garbage would take a sixth of a small job."""
+    # No job here gains from BLAS threads, and starting them slows the import of NumPy.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if sys.argv[1:2] == ["map"] and not {"-h", "--help"} & set(sys.argv):
+        gc.disable()
+        import_module("gpu_tonemap.batch.files")
+        gc.freeze()
+        gc.enable()
+    try:
+        return main()
+    finally:
+        gc.freeze()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
     argv = sys.argv[1:] if argv is None else list(argv)
@@ -39,10 +55,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal's encoding lacks must not end the run.
         sys.stdout.reconfigure(errors="backslashreplace")
-    # No job here gains from BLAS threads, and starting them slows the import of NumPy.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        arguments = _parser(argv[0] if argv else None).parse_args(argv)
+        arguments = _parser(argv[0] if argv else "").parse_args(argv)
         return arguments.run(arguments)
     except BrokenPipeError:
         # The reader has gone, as with `| head`; keep the exit-time flush quiet too.
@@ -77,11 +91,12 @@ class _Parser(argparse.ArgumentParser):
         return arguments, left_over
 
 
-def _parser(command: str | None) -> argparse.ArgumentParser:
+def _parser(command: str) -> argparse.ArgumentParser:
     parser = _Parser(prog="gpu-tonemap", description="An HDR rendering engine.")
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name in [command] if command in COMMANDS else COMMANDS:
+        summary = COMMANDS[name]
         # Abbreviated flags would stop working as soon as a later release added a similar one.
         subparser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == command:
