@@ -10,7 +10,7 @@ import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
@@ -55,15 +55,25 @@ def frame(width: int = 1920, height: int = 1080) -> np.ndarray:
     return cv2.resize(np.maximum(_source(), 1e-6), (width, height), interpolation=cv2.INTER_LINEAR)
 
 
+def milliseconds_once(call: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    call()
+    return 1000 * (time.perf_counter() - start)
+
+
 def milliseconds(call: Callable[[], object], seconds: float = 0.5, at_least: int = 5) -> float:
     """The median time of `call`, after one warm-up call."""
     call()
     times: list[float] = []
-    while len(times) < at_least or sum(times) < seconds:
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return 1000 * statistics.median(times)
+    while len(times) < at_least or sum(times) < 1000 * seconds:
+        times.append(milliseconds_once(call))
+    return statistics.median(times)
+
+
+def in_turn(calls: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    """The median milliseconds of each call. They take turns, so that a drifting machine slows all alike."""
+    times = [[milliseconds_once(call) for call in calls] for _ in range(rounds + 1)]
+    return np.median(times[1:], axis=0).tolist()
 
 
 @lru_cache(maxsize=1)

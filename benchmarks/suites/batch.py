@@ -2,17 +2,17 @@
 
 import os
 import tempfile
-import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
 
 import gpu_tonemap as gt
-from benchmarks.harness import Row, frame, milliseconds
+from benchmarks.harness import Row, frame, in_turn, milliseconds, milliseconds_once
 from gpu_tonemap.compute.threads import allowed_cores, limited_threads
 from gpu_tonemap.mappers.registry import DEFAULT
 
@@ -24,13 +24,6 @@ def run() -> Iterator[Row]:
     yield from small_arrays()
     yield from sequences()
     yield from files()
-
-
-def _once(call: Callable[[], object], count: int) -> float:
-    """Milliseconds for each of the `count` items that `call` works on."""
-    start = time.perf_counter()
-    call()
-    return 1000 * (time.perf_counter() - start) / count
 
 
 def _exhaust(results: Iterator[object]) -> None:
@@ -88,11 +81,12 @@ def files(count: int = FILES) -> Iterator[Row]:
             results = gt.tonemap_files(inputs, outputs, operator, format="jpg", force=True)
             assert [result.status for result in results] == ["written"] * count
 
-        loop = _once(opencv, count)
+        loop = milliseconds_once(opencv) / count
         for operator in OPERATORS:
             picture = gt.tonemap(gt.read(paths[0]), operator)
-            alone = _once(lambda picture=picture: codecs(picture), count)
-            whole = _once(lambda operator=operator: ours(operator), count)
+            alone, whole = (
+                t / count for t in in_turn([partial(codecs, picture), partial(ours, operator)], 2)
+            )
             name = f"{count} 1080p .hdr to JPEG, {operator}, a file"
             yield Row(name, whole, "OpenCV read, Drago, write", loop, 1 / 3)
             yield Row(name, whole, "decoding and encoding alone", alone, 1.25)

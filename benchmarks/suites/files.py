@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -15,7 +15,7 @@ import numpy as np
 import OpenEXR
 
 import gpu_tonemap as gt
-from benchmarks.harness import Row, frame, milliseconds
+from benchmarks.harness import Row, frame, in_turn, milliseconds
 
 COMMAND = [sys.executable, "-m", "gpu_tonemap"]
 
@@ -62,16 +62,16 @@ def _commands(folder: Path) -> Iterator[Row]:
     # An installed package has its bytecode; a checkout gets it from the warm-up run.
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
-    def whole(*command: object) -> float:
-        call = partial(
-            subprocess.run, list(map(str, command)), check=True, capture_output=True, env=environment
-        )
-        return milliseconds(call, at_least=7)
+    def whole(*command: object) -> Callable[[], object]:
+        words = list(map(str, command))
+        return partial(subprocess.run, words, check=True, capture_output=True, env=environment)
 
-    yield Row("gpu-tonemap --help", whole(*COMMAND, "--help"), "the budget", 150, 1)
+    yield Row("gpu-tonemap --help", milliseconds(whole(*COMMAND, "--help")), "the budget", 150, 1)
     if shutil.which("luminance-hdr-cli"):
         source, target = folder / "frame.hdr", folder / "picture.jpg"
-        peer = whole("luminance-hdr-cli", "--load", source, "--tmo", "drago", "--output", target)
-        for name, options in (("drago", ["--operator", "drago"]), ("default operator", [])):
-            ours = whole(*COMMAND, "map", source, "-o", target, "--force", *options)
-            yield Row(f"whole command, .hdr to JPEG, {name}", ours, "luminance-hdr-cli", peer, 1)
+        luminance = whole("luminance-hdr-cli", "--load", source, "--tmo", "drago", "--output", target)
+        operators = "drago", "auto"
+        ours = [whole(*COMMAND, "map", source, "-o", target, "--force", "--operator", o) for o in operators]
+        peer, *times = in_turn([luminance, *ours], 15)
+        for operator, time in zip(operators, times, strict=True):
+            yield Row(f"whole command, .hdr to JPEG, {operator}", time, "luminance-hdr-cli", peer, 1)
