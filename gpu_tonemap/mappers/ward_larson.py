@@ -37,8 +37,14 @@ def veiling_light(colour: np.ndarray, degrees_per_cell: float) -> np.ndarray:
     angle = np.hypot(down[:, None], across) * math.radians(degrees_per_cell)
     angle[0, 0] = math.pi
     weights = np.maximum(np.cos(angle), 1e-9) / angle**2
-    planes = np.concatenate([colour, np.ones((1, rows, columns))])
-    sums = np.fft.irfft2(np.fft.rfft2(planes, size) * np.fft.rfft2(weights), size)[:, :rows, :columns]
+    spectrum = np.fft.rfft2(weights).real  # they are symmetric
+
+    def spread(plane: np.ndarray) -> np.ndarray:
+        """One plane at a time stays in the cache, and the rows of padding are never transformed."""
+        down = np.fft.fft(np.fft.rfft(plane, size[1]), size[0], axis=0)
+        return np.fft.irfft(np.fft.ifft(down * spectrum, axis=0)[:rows], size[1])[:, :columns]
+
+    sums = np.stack([*map(spread, colour.astype(np.float64)), spread(np.ones((rows, columns)))])
     return (_SCATTERED * np.maximum(sums[:3], 0) / sums[3]).astype(np.float32)
 
 
