@@ -8,8 +8,11 @@ DIFFUSE_WHITE = 203.0  # cd/m² of the value 1.0 (ITU-R BT.2408)
 
 def srgb_encode(linear: np.ndarray) -> np.ndarray:
     """Linear light in [0, 1] to sRGB code values in [0, 1]."""
-    curved = 1.055 * np.maximum(linear, 0.0031308) ** (1 / 2.4) - 0.055
-    return np.where(linear <= 0.0031308, 12.92 * linear, curved)
+    # This is the NumPy back end's hottest step, and `**`, np.maximum and np.where each take twice as long.
+    curved = np.exp(np.log(np.clip(linear, 0.0031308, np.inf)) * (1 / 2.4))
+    curved *= 1.055
+    curved -= 0.055
+    return np.minimum(12.92 * linear, curved)  # the line lies above the curve
 
 
 def srgb_decode(encoded: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ Each is fitted from coarse to fine to the shifts of small tiles (Lucas and Kanad
 follows the background and not what moves in front of it.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gpu_tonemap.capture.search import best_shift, consensus
 from gpu_tonemap.compute import Backend
+from gpu_tonemap.compute.threads import limited_threads, side_by_side, thread_count
 from gpu_tonemap.primitives.bracket import reduce_frame, warp_frame
 from gpu_tonemap.primitives.convolve import gaussian_blur
 from gpu_tonemap.primitives.frames import SIGNALS, FrameStack, as_curves
@@ -230,9 +232,13 @@ def align_frames(
 ) -> tuple[FrameStack, np.ndarray]:
     """Move the frames in place onto the reference. Also gives each one's homography from that to itself."""
     signals, homographies = stack.signal(samples), np.tile(np.eye(3), (stack.count, 1, 1))
-    for frame in [*range(reference - 1, -1, -1), *range(reference + 1, stack.count)]:
-        nearer = frame + (1 if frame < reference else -1)
-        chained = _between(backend, stack, signals, nearer, frame) @ homographies[nearer]
+    frames = [*range(reference - 1, -1, -1), *range(reference + 1, stack.count)]
+    pairs = [(frame + (1 if frame < reference else -1), frame) for frame in frames]
+    # Another thread would not be on the caller's GPU and stream.
+    with limited_threads(1 if backend.name == "cuda" else thread_count()):
+        steps = side_by_side(partial(_between, backend, stack, signals), pairs)
+    for (nearer, frame), step in zip(pairs, steps, strict=True):
+        chained = step @ homographies[nearer]
         homographies[frame] = chained / chained[2, 2]
     for frame, homography in enumerate(homographies):
         if not np.array_equal(homography, np.eye(3)):

@@ -2,14 +2,18 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from queue import SimpleQueue
+from typing import Any, TypeVar
 
 from gpu_tonemap.errors import InputError
 
+T = TypeVar("T")
+
+_MOST_PYTHON_THREADS = 4  # more would mostly wait for the interpreter
 _local = threading.local()
 
 
@@ -112,3 +116,17 @@ def share_rows(work: Callable[[int, int], None], rows: int, threads: int) -> Non
         run(*band)
     if failures:
         raise failures[0]
+
+
+def side_by_side(work: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> list[T]:
+    """`work(*each)` for each of `arguments`, for work in NumPy, which lets other threads run meanwhile."""
+    results: list[Any] = list(arguments)
+    cores = thread_count()
+    threads = max(min(cores, len(results), _MOST_PYTHON_THREADS), 1)
+
+    def some(begin: int, end: int) -> None:
+        with limited_threads(cores // threads):
+            results[begin:end] = [work(*each) for each in results[begin:end]]
+
+    share_rows(some, len(results), threads)
+    return results

@@ -9,7 +9,7 @@ from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.finish import Finish, store_display, target
 from gpu_tonemap.primitives.grid import Grid, slice_grid, strength
-from gpu_tonemap.primitives.lanes import bands, load_measured, load_pixels, luminance
+from gpu_tonemap.primitives.lanes import in_bands, load_measured, load_pixels, luminance
 from gpu_tonemap.primitives.measure import jittered_rows
 
 # As in kernels/auto.cu.
@@ -120,13 +120,13 @@ def _apply_kernel(
 
 
 @primitive(_apply_kernel)
+@in_bands
 def apply_auto(image: Pixels, gains: Grid, colour: Colour, finish: Finish, out: Array) -> None:
     """Scale each pixel by its gain. What would leave the gamut gives up colour, not luminance."""
-    for rows, band in bands(image):
-        light = load_pixels(band)
-        stops = np.log2(np.maximum(strength(light, VIVIDNESS), DARKEST))
-        light *= np.exp2(np.minimum(slice_grid(gains, band, stops), 20 - stops))
-        grey = luminance(light)
-        kept = np.minimum(colour.shadows + 8 * (colour.lights - colour.shadows) * grey, colour.lights)
-        kept = np.minimum(kept, np.maximum(1 - grey, 0) / np.maximum(light.max(axis=0) - grey, 1e-6))
-        store_display(band, finish, out[rows], light * kept + grey * (1 - kept))
+    light = load_pixels(image)
+    stops = np.log2(np.maximum(strength(light, VIVIDNESS), DARKEST))
+    light *= np.exp2(np.minimum(slice_grid(gains, image, stops), 20 - stops))
+    grey = luminance(light)
+    kept = np.minimum(colour.shadows + 8 * (colour.lights - colour.shadows) * grey, colour.lights)
+    kept = np.minimum(kept, np.maximum(1 - grey, 0) / np.maximum(light.max(axis=0) - grey, 1e-6))
+    store_display(image, finish, out, light * kept + grey * (1 - kept))

@@ -12,7 +12,7 @@ from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.curve import Table
 from gpu_tonemap.primitives.finish import Finish, store_display, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance, weigh
+from gpu_tonemap.primitives.lanes import in_bands, load_pixels, luminance, weigh
 
 _MOST_EXPOSED = 1e12  # as in the kernels
 
@@ -151,7 +151,7 @@ def _channels_kernel(
 
 
 @primitive(_channels_kernel)
+@in_bands
 def apply_channels(image: Pixels, mapping: ColourMap, finish: Finish, out: Array) -> None:
     """Render through one of this module's classes."""
-    for rows, band in bands(image):
-        store_display(band, finish, out[rows], mapping(load_pixels(band)))
+    store_display(image, finish, out, mapping(load_pixels(image)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.primitives.finish import Finish, store_display, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance, with_luminance
+from gpu_tonemap.primitives.lanes import in_bands, load_pixels, luminance, with_luminance
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
@@ -47,9 +47,9 @@ def _curve_kernel(backend: KernelBackend, image: Pixels, table: Table, finish: F
 
 
 @primitive(_curve_kernel)
+@in_bands
 def apply_curve(image: Pixels, table: Table, finish: Finish, out: Array) -> None:
     """Map luminance through the table and keep each pixel's colour."""
-    for rows, band in bands(image):
-        colour = load_pixels(band)
-        light = luminance(colour)
-        store_display(band, finish, out[rows], with_luminance(colour, light, table.look_up(light)))
+    colour = load_pixels(image)
+    light = luminance(colour)
+    store_display(image, finish, out, with_luminance(colour, light, table.look_up(light)))

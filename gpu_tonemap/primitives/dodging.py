@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.primitives.finish import Finish, store_display, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance, upsample
+from gpu_tonemap.primitives.lanes import in_bands, load_pixels, luminance, upsample
 from gpu_tonemap.primitives.relight import relative_to
 
 
@@ -58,10 +58,10 @@ def _apply_kernel(backend: KernelBackend, image: Pixels, fit: Dodging, finish: F
 
 
 @primitive(_apply_kernel)
+@in_bands
 def apply_dodging(image: Pixels, fit: Dodging, finish: Finish, out: Array) -> None:
-    for rows, band in bands(image):
-        colour = relative_to(load_pixels(band), fit.scale)
-        light = luminance(colour)
-        share = _calmness(light, upsample(fit.means, band), fit.threshold * (fit.offset + light))
-        adapted = light * (1 - share) + upsample(fit.adaptation, band) * share
-        store_display(band, finish, out[rows], colour / (fit.knee + adapted))
+    colour = relative_to(load_pixels(image), fit.scale)
+    light = luminance(colour)
+    share = _calmness(light, upsample(fit.means, image), fit.threshold * (fit.offset + light))
+    adapted = light * (1 - share) + upsample(fit.adaptation, image) * share
+    store_display(image, finish, out, colour / (fit.knee + adapted))

@@ -28,14 +28,16 @@ def target(out: Array) -> Pixels:
 
 
 def _fit_gamut(colour: np.ndarray) -> np.ndarray:
-    peak = colour.max(axis=0)
-    if (over := peak > 1).any():
-        bright, peak = colour[:, over], peak[over].astype(np.float64)
+    flat = colour.reshape(3, -1)
+    peak = flat.max(axis=0)
+    if (over := np.flatnonzero(peak > 1)).size:
+        bright, peak = flat.take(over, axis=1), peak[over].astype(np.float64)
         light = luminance(bright)
         white = np.minimum(light * (peak - 1) / np.maximum(peak - light, 1e-6), 1)
         white *= 0.25 + 0.75 * white
-        colour[:, over] = np.minimum(bright * ((1 - white) / peak) + white, 1)
-    return colour
+        for channel, fitted in zip(flat, bright * ((1 - white) / peak) + white, strict=True):
+            channel[over] = np.minimum(fitted, 1)
+    return flat.reshape(colour.shape)
 
 
 def _saturate(colour: np.ndarray, saturation: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.edges import shifted
 from gpu_tonemap.primitives.finish import Finish, store_display, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance, upsample
+from gpu_tonemap.primitives.lanes import in_bands, load_pixels, luminance, upsample
 from gpu_tonemap.primitives.relight import relight
 
 
@@ -89,9 +89,9 @@ def _apply_kernel(
 
 
 @primitive(_apply_kernel)
+@in_bands
 def apply_fattal(image: Pixels, fit: Compression, finish: Finish, out: Array) -> None:
-    for rows, band in bands(image):
-        colour = load_pixels(band)
-        light = luminance(colour)
-        code = np.clip((_compress(band, fit, light) - fit.black) * fit.scale, 0, 1)
-        store_display(band, finish, out[rows], relight(colour, light, srgb_decode(code)))
+    colour = load_pixels(image)
+    light = luminance(colour)
+    code = np.clip((_compress(image, fit, light) - fit.black) * fit.scale, 0, 1)
+    store_display(image, finish, out, relight(colour, light, srgb_decode(code)))

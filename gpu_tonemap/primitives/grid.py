@@ -14,9 +14,9 @@ from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.convolve import convolve, gaussian_taps, sigma_in_cells
 from gpu_tonemap.primitives.finish import Finish, store_display, target
 from gpu_tonemap.primitives.lanes import (
-    bands,
     between_cells,
     full_positions,
+    in_bands,
     load_measured,
     load_pixels,
     luminance,
@@ -195,10 +195,10 @@ def _apply_kernel(backend: KernelBackend, image: Pixels, gains: Grid, finish: Fi
 
 
 @primitive(_apply_kernel)
+@in_bands
 def apply_grid(image: Pixels, gains: Grid, finish: Finish, out: Array) -> None:
     """Multiply each pixel by 2 to the power of the grid's value there."""
-    for rows, band in bands(image):
-        colour = load_pixels(band)
-        stops = np.log2(np.maximum(luminance(colour), DARKEST))
-        gain = np.exp2(np.minimum(slice_grid(gains, band, stops), 20 - stops))
-        store_display(band, finish, out[rows], colour * gain)
+    colour = load_pixels(image)
+    stops = np.log2(np.maximum(luminance(colour), DARKEST))
+    gain = np.exp2(np.minimum(slice_grid(gains, image, stops), 20 - stops))
+    store_display(image, finish, out, colour * gain)

@@ -7,7 +7,7 @@ import numpy as np
 from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.finish import Finish, store_display, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels
+from gpu_tonemap.primitives.lanes import in_bands, load_pixels
 from gpu_tonemap.primitives.relight import MOST_SHOWN, relative_to, relight
 from gpu_tonemap.primitives.stack import Stack
 
@@ -44,9 +44,9 @@ def _apply_kernel(backend: KernelBackend, image: Pixels, fit: Brightness, finish
 
 
 @primitive(_apply_kernel)
+@in_bands
 def apply_kwon(image: Pixels, fit: Brightness, finish: Finish, out: Array) -> None:
-    for rows, band in bands(image):
-        colour = load_pixels(band)
-        value = colour.max(axis=0)
-        shown = np.clip((_brightness(band, fit, value) - fit.black) * fit.scale, 0, MOST_SHOWN)
-        store_display(band, finish, out[rows], relight(colour, value, shown))
+    colour = load_pixels(image)
+    value = colour.max(axis=0)
+    shown = np.clip((_brightness(image, fit, value) - fit.black) * fit.scale, 0, MOST_SHOWN)
+    store_display(image, finish, out, relight(colour, value, shown))

@@ -1,15 +1,20 @@
 """NumPy forms of what the kernels' headers offer. Colour is 3×H×W float32, which NumPy handles fastest."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from gpu_tonemap.colour import LUMINANCE
 from gpu_tonemap.compute import Pixels
 from gpu_tonemap.compute.pixels import BRIGHTEST, DARKEST, LEAST_ALPHA
+from gpu_tonemap.compute.threads import side_by_side
+
+Pass = TypeVar("Pass", bound=Callable[..., None])
 
 # Temporaries of this many pixels stay in the cache, and bound the memory on large images.
-_BAND_PIXELS = 1 << 15
+_BAND_PIXELS = 1 << 16
 
 
 def bands(image: Pixels) -> Iterator[tuple[slice, Pixels]]:
@@ -17,6 +22,17 @@ def bands(image: Pixels) -> Iterator[tuple[slice, Pixels]]:
     height = max(_BAND_PIXELS // image.width, 1)
     for top in range(0, image.height, height):
         yield slice(top, top + height), image.part(top, top + height)
+
+
+def in_bands(apply: Pass) -> Pass:
+    """Run a pass whose first argument is the image, and whose last is the output, band by band."""
+
+    @wraps(apply)
+    def banded(image: Pixels, *arguments: Any) -> None:
+        *settings, out = arguments
+        side_by_side(apply, ((band, *settings, out[rows]) for rows, band in bands(image)))
+
+    return cast(Pass, banded)
 
 
 def load_alpha(image: Pixels) -> np.ndarray:
@@ -76,7 +92,10 @@ def luminance(colour: np.ndarray) -> np.ndarray:
 def with_luminance(colour: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
     """The same colour at another luminance. Black has no colour, and becomes grey."""
     floored = np.maximum(old, DARKEST)
-    return (colour + (floored - old)) / floored * new
+    colour = colour + (floored - old)
+    colour /= floored
+    colour *= new
+    return colour
 
 
 def scramble(x: np.ndarray | int, y: np.ndarray | int) -> np.ndarray:

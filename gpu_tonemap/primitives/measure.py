@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_tonemap.compute import KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
+from gpu_tonemap.compute.threads import side_by_side
 from gpu_tonemap.primitives.lanes import bands, load_measured, luminance, scramble
 
 MOST_BINS = 4096
@@ -38,16 +39,18 @@ def _moments_kernel(backend: KernelBackend, image: Pixels) -> Moments:
     return _summarise(backend.download(rows), image.height * image.width)
 
 
+def _band_moments(_: slice, band: Pixels) -> tuple[float, ...]:
+    colour, brightest = load_measured(band)
+    light = luminance(colour)
+    if light.min() <= DARKEST:
+        light = light[light > DARKEST]
+    extremes = -light.min(initial=np.inf), light.max(initial=0), brightest
+    return light.size, light.sum(), np.log2(light).sum(), *extremes
+
+
 @primitive(_moments_kernel)
 def moments(image: Pixels) -> Moments:
-    parts = []
-    for _, band in bands(image):
-        colour, brightest = load_measured(band)
-        light = luminance(colour)
-        if light.min() <= DARKEST:
-            light = light[light > DARKEST]
-        extremes = -light.min(initial=np.inf), light.max(initial=0), brightest
-        parts.append((light.size, light.sum(), np.log2(light).sum(), *extremes))
+    parts = side_by_side(_band_moments, bands(image))
     return _summarise(np.array(parts, np.float64).T, image.height * image.width)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.finish import Finish, store_encoded, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels, upsample, weigh
+from gpu_tonemap.primitives.lanes import in_bands, load_pixels, upsample, weigh
 
 
 class Retinex(NamedTuple):
@@ -59,15 +59,15 @@ def _apply_kernel(backend: KernelBackend, image: Pixels, fit: Retinex, finish: F
 
 
 @primitive(_apply_kernel)
+@in_bands
 def apply_meylan(image: Pixels, fit: Retinex, finish: Finish, out: Array) -> None:
-    for rows, band in bands(image):
-        colour = _relative(band, fit)
-        light = np.clip((_treat(band, fit, colour) - fit.black) * fit.scale, 0, 1)  # (3.10)
-        encoded = log_encode(colour, fit.exponent)
-        chroma = (encoded - weigh(encoded, fit.weights)) * fit.kappa
-        # `use` is the share of the gamut that the chroma takes; past 3/4 it bends over, and never reaches 1.
-        # No channel falls below 0.4 of the luminance, or shadows would look dyed.
-        above, below = np.maximum(1 - light, 1e-6), np.maximum(0.6 * light, 1e-6)
-        use = np.maximum(np.maximum(chroma.max(axis=0) / above, -chroma.min(axis=0) / below), 0.75)
-        chroma *= (use - 0.5625) / (use * (use - 0.5))
-        store_encoded(band, finish, out[rows], np.clip(light + chroma, 0, 1))
+    colour = _relative(image, fit)
+    light = np.clip((_treat(image, fit, colour) - fit.black) * fit.scale, 0, 1)  # (3.10)
+    encoded = log_encode(colour, fit.exponent)
+    chroma = (encoded - weigh(encoded, fit.weights)) * fit.kappa
+    # `use` is the share of the gamut that the chroma takes; past 3/4 it bends over, and never reaches 1.
+    # No channel falls below 0.4 of the luminance, or shadows would look dyed.
+    above, below = np.maximum(1 - light, 1e-6), np.maximum(0.6 * light, 1e-6)
+    use = np.maximum(np.maximum(chroma.max(axis=0) / above, -chroma.min(axis=0) / below), 0.75)
+    chroma *= (use - 0.5625) / (use * (use - 0.5))
+    store_encoded(image, finish, out, np.clip(light + chroma, 0, 1))

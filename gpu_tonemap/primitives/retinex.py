@@ -9,7 +9,7 @@ from gpu_tonemap.colour import srgb_decode
 from gpu_tonemap.compute import Array, KernelBackend, Pixels, primitive
 from gpu_tonemap.compute.pixels import DARKEST
 from gpu_tonemap.primitives.finish import Finish, store_display, store_encoded, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels, weigh
+from gpu_tonemap.primitives.lanes import in_bands, load_pixels, weigh
 from gpu_tonemap.primitives.meylan import cie_lightness
 from gpu_tonemap.primitives.relight import MOST_SHOWN, relative_to, relight
 from gpu_tonemap.primitives.stack import Stack
@@ -78,15 +78,15 @@ def _apply_kernel(
 
 
 @primitive(_apply_kernel)
+@in_bands
 def apply_retinex(image: Pixels, fit: Reflectance, finish: Finish, out: Array) -> None:
-    for rows, band in bands(image):
-        colour = load_pixels(band)
-        values = fit.signal.of(colour)
-        codes = (_log_ratios(band, fit, values) - fit.black) * fit.scale
-        if fit.signal.measure != Measure.EACH_OF_RGB:
-            shown = srgb_decode(np.clip(codes, 0, MOST_SHOWN))
-            store_display(band, finish, out[rows], relight(colour, fit.signal.light(colour), shown))
-            continue
-        if fit.restoration:
-            codes *= np.log1p(fit.restoration * values / values.sum(axis=0)) / np.log1p(fit.restoration / 3)
-        store_encoded(band, finish, out[rows], np.clip(codes, 0, 1) * (colour.max(axis=0) > DARKEST))
+    colour = load_pixels(image)
+    values = fit.signal.of(colour)
+    codes = (_log_ratios(image, fit, values) - fit.black) * fit.scale
+    if fit.signal.measure != Measure.EACH_OF_RGB:
+        shown = srgb_decode(np.clip(codes, 0, MOST_SHOWN))
+        store_display(image, finish, out, relight(colour, fit.signal.light(colour), shown))
+        return
+    if fit.restoration:
+        codes *= np.log1p(fit.restoration * values / values.sum(axis=0)) / np.log1p(fit.restoration / 3)
+    store_encoded(image, finish, out, np.clip(codes, 0, 1) * (colour.max(axis=0) > DARKEST))

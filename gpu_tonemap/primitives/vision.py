@@ -9,7 +9,15 @@ import numpy as np
 from gpu_tonemap.compute import Array, Backend, KernelBackend, Pixels, primitive
 from gpu_tonemap.primitives.curve import Table
 from gpu_tonemap.primitives.finish import Finish, store_display, target
-from gpu_tonemap.primitives.lanes import bands, load_pixels, luminance, upsample, weigh, with_luminance
+from gpu_tonemap.primitives.lanes import (
+    bands,
+    in_bands,
+    load_pixels,
+    luminance,
+    upsample,
+    weigh,
+    with_luminance,
+)
 
 _TILE = 128  # as in halve_colour
 
@@ -101,12 +109,12 @@ def _retina_kernel(backend: KernelBackend, image: Pixels, retina: Retina, finish
 
 
 @primitive(_retina_kernel)
+@in_bands
 def apply_retina(image: Pixels, retina: Retina, finish: Finish, out: Array) -> None:
-    for rows, band in bands(image):
-        colour = _load_blurred(band, retina.blur)
-        with np.errstate(over="ignore"):
-            seen = np.minimum(colour * float(retina.cones) + weigh(colour, retina.rods), 1e6)
-        store_display(band, finish, out[rows], seen)
+    colour = _load_blurred(image, retina.blur)
+    with np.errstate(over="ignore"):
+        seen = np.minimum(colour * float(retina.cones) + weigh(colour, retina.rods), 1e6)
+    store_display(image, finish, out, seen)
 
 
 class Glare(NamedTuple):
@@ -131,10 +139,10 @@ def _glare_kernel(backend: KernelBackend, image: Pixels, glare: Glare, finish: F
 
 
 @primitive(_glare_kernel)
+@in_bands
 def apply_glare(image: Pixels, glare: Glare, finish: Finish, out: Array) -> None:
-    for rows, band in bands(image):
-        colour = _load_blurred(band, glare.blur)
-        if glare.clear < 1:
-            colour = colour * glare.clear + _upsample_colour(glare.veil, band)
-        light = luminance(colour)
-        store_display(band, finish, out[rows], with_luminance(colour, light, glare.table.look_up(light)))
+    colour = _load_blurred(image, glare.blur)
+    if glare.clear < 1:
+        colour = colour * glare.clear + _upsample_colour(glare.veil, image)
+    light = luminance(colour)
+    store_display(image, finish, out, with_luminance(colour, light, glare.table.look_up(light)))
