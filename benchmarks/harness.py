@@ -62,8 +62,9 @@ def milliseconds_once(call: Callable[[], object]) -> float:
 
 
 def milliseconds(call: Callable[[], object], seconds: float = 0.5, at_least: int = 5) -> float:
-    """The median time of `call`, after one warm-up call."""
-    call()
+    """The median time of `call`, after one warm-up call. A very slow call that is wanted once needs none."""
+    if (first := milliseconds_once(call)) > 5000 and at_least == 1:
+        return first
     times: list[float] = []
     while len(times) < at_least or sum(times) < 1000 * seconds:
         times.append(milliseconds_once(call))

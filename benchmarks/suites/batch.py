@@ -84,9 +84,8 @@ def files(count: int = FILES) -> Iterator[Row]:
         loop = milliseconds_once(opencv) / count
         for operator in OPERATORS:
             picture = gt.tonemap(gt.read(paths[0]), operator)
-            alone, whole = (
-                t / count for t in in_turn([partial(codecs, picture), partial(ours, operator)], 2)
-            )
+            totals = in_turn([partial(codecs, picture), partial(ours, operator)], 2)
+            alone, whole = (total / count for total in totals)
             name = f"{count} 1080p .hdr to JPEG, {operator}, a file"
             yield Row(name, whole, "OpenCV read, Drago, write", loop, 1 / 3)
             yield Row(name, whole, "decoding and encoding alone", alone, 1.25)
