@@ -77,11 +77,12 @@ def in_turn(calls: Sequence[Callable[[], object]], rounds: int) -> list[float]:
     return np.median(times[1:], axis=0).tolist()
 
 
-@lru_cache(maxsize=1)
+_yardstick_frame = lru_cache(maxsize=1)(frame)
+
+
 def yardstick() -> float:
-    """Milliseconds that OpenCV's Drago tone mapper takes for the 1080p frame."""
-    image = frame()
-    return milliseconds(lambda: cv2.createTonemapDrago(2.2).process(image), seconds=2)
+    """Milliseconds that OpenCV's Drago takes for the 1080p frame just now: a machine's speed drifts."""
+    return milliseconds(lambda: cv2.createTonemapDrago(2.2).process(_yardstick_frame()), seconds=0.3)
 
 
 def against_yardstick(name: str, call: Callable[[], object], limit: float | None) -> Row:
