@@ -28,11 +28,11 @@ class Slicer {
         const float *top = grid.values + row.top * size, *bottom = grid.values + row.bottom * size;
 #ifndef __CUDACC__
         if (first == 0) {
-            nodes.resize(size + LANES);
+            nodes.resize(size / LANES + 3);  // `around` may read two registers past the last node
             for (int i = 0; i < size; i += LANES)
-                store(&nodes[i], mix(load(top + i, size - i), load(bottom + i, size - i), splat(row.down)));
+                nodes[i / LANES] = mix(load(top + i, size - i), load(bottom + i, size - i), splat(row.down));
         }
-        const float* between = nodes.data();
+        const float* between = (const float*)nodes.data();
 #endif
         const float inverse_step = 1.f / grid.step, low = grid.low;
         FOR_RUN(i, x, first, image.width) {
@@ -42,8 +42,10 @@ class Slicer {
             Float up = place - to_float(level);
             auto in_row = [&](const float* values) INLINED {
                 Float left[2], right[2];
-                gather_pairs(values, spot.left * levels + level, left[0], left[1]);
-                gather_pairs(values, spot.right * levels + level, right[0], right[1]);
+                if (!around(values, spot, level, left, right)) {
+                    gather_pairs(values, spot.left * levels + level, left[0], left[1]);
+                    gather_pairs(values, spot.right * levels + level, right[0], right[1]);
+                }
                 return mix(mix(left[0], left[1], up), mix(right[0], right[1], up), spot.across);
             };
 #ifdef __CUDACC__
@@ -55,8 +57,26 @@ class Slicer {
     }
 
   private:
+    // Neighbouring pixels mostly share their cells and lie within 32 levels. AVX-512 then shuffles their nodes out
+    // of four registers, several times faster than gathering them.
+    INLINE bool around(const float* values, const Spot& spot, Int level, Float* left, Float* right) const {
+#if defined(__AVX512F__) && !defined(__CUDACC__)
+        const int start = maximum(level[0] - (LANES - 1), 0), column = spot.left[0];
+        const Int near = level - start;
+        if (_mm512_mask_cmplt_epu32_mask(_mm512_cmpeq_epi32_mask((__m512i)spot.left, (__m512i)splat(column)),
+                                         (__m512i)near, (__m512i)splat(2 * LANES - 1)) == 0xffff) {
+            const float* nodes = values + column * grid.levels + start;
+            left[0] = gather_near(nodes, near), left[1] = gather_near(nodes, near + 1);
+            if (column + 1 < grid.columns) nodes += grid.levels;
+            right[0] = gather_near(nodes, near), right[1] = gather_near(nodes, near + 1);
+            return true;
+        }
+#endif
+        return false;
+    }
+
     const Grid grid;
 #ifndef __CUDACC__
-    std::vector<float> nodes;
+    std::vector<Float> nodes;
 #endif
 };

@@ -24,16 +24,25 @@ INLINE Float fast_log2(Float value) {
     return p * t + to_float(exponent);
 }
 
-// Relative error below 4e-7. The argument is limited to ±125.
-INLINE Float fast_exp2(Float value) {
-    value = clamp(value, -125.f, 125.f);
-    Int whole = truncated(value + 127.5f);
-    Float t = value - to_float(whole - 127);
+// 2 to the power of t, within ±1/2.
+INLINE Float small_exp2(Float t) {
     Float p = 0.00133908769f * t + 0.00966638334f;
     p = p * t + 0.0555035709f;
     p = p * t + 0.240223488f;
     p = p * t + 0.693147188f;
-    return (p * t + 1.f) * from_bits(whole << 23);
+    return p * t + 1.f;
+}
+
+// Relative error below 4e-7. The argument is limited to ±125.
+INLINE Float fast_exp2(Float value) {
+    value = clamp(value, -125.f, 125.f);
+#if defined(__AVX512F__) && !defined(__CUDACC__)
+    Float t = _mm512_reduce_ps(value, _MM_FROUND_TO_NEAREST_INT | _MM_FROUND_NO_EXC);
+    return _mm512_scalef_ps(small_exp2(t), value - t);
+#else
+    Int whole = truncated(value + 127.5f);
+    return small_exp2(value - to_float(whole - 127)) * from_bits(whole << 23);
+#endif
 }
 
 INLINE Float power(Float base, float exponent) {
