@@ -1,5 +1,6 @@
 """Comparing and aligning the frames of an exposure bracket."""
 
+from functools import reduce
 from types import SimpleNamespace
 
 import numpy as np
@@ -30,8 +31,9 @@ def reduce_frame(stack: FrameStack, frame: int, curves: np.ndarray, cell: int, p
     for span, band in bands(target(out[0])):
         pixels = slice(span.start * cell, (span.start + band.height) * cell)
         values = through(stack, tables, load_samples(stack, frame, pixels))
-        down = values.reshape(len(values), -1, cell, values.shape[2]).sum(axis=2)
-        means = down[..., : columns * cell].reshape(len(values), -1, columns, cell).sum(axis=3) / cell**2
+        # Adding slices is faster than summing over a short axis.
+        down = reduce(np.add, (values[:, offset::cell] for offset in range(cell)))
+        means = reduce(np.add, (down[..., at : columns * cell : cell] for at in range(cell))) / cell**2
         out[:, span] = means if planes == 3 else means.mean(axis=0)
     return out
 
