@@ -15,7 +15,7 @@ from gpu_tonemap.capture.exposures import (
     require_distinct,
 )
 from gpu_tonemap.compute import Backend, Pixels, on_device
-from gpu_tonemap.compute.threads import share_rows, thread_count
+from gpu_tonemap.compute.threads import side_by_side
 from gpu_tonemap.errors import InputError, printable
 from gpu_tonemap.io.picture import Header
 from gpu_tonemap.primitives.finish import target
@@ -77,13 +77,12 @@ def _open(backend: Backend, frames: Sequence[Any], max_pixels: float | None) -> 
 
         paths = [(index, os.fsdecode(path)) for index, path in files.items()]
 
-        def decode(begin: int, end: int) -> None:
-            for index, path in paths[begin:end]:
-                picture = load(path, codes="stored", max_pixels=max_pixels)
-                as_codes = picture.pixels.dtype.kind == "u"
-                files[index] = picture, stored_primaries(path, max_pixels=max_pixels) if as_codes else None
+        def decode(index: int, path: str) -> None:
+            picture = load(path, codes="stored", max_pixels=max_pixels)
+            as_codes = picture.pixels.dtype.kind == "u"
+            files[index] = picture, stored_primaries(path, max_pixels=max_pixels) if as_codes else None
 
-        share_rows(decode, len(paths), min(thread_count(), len(paths)))
+        side_by_side(decode, paths, every_core=True)
 
     opened = []
     for index, frame in enumerate(frames):

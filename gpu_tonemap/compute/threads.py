@@ -118,11 +118,16 @@ def share_rows(work: Callable[[int, int], None], rows: int, threads: int) -> Non
         raise failures[0]
 
 
-def side_by_side(work: Callable[..., T], arguments: Iterable[tuple[Any, ...]]) -> list[T]:
-    """`work(*each)` for each of `arguments`, for work in NumPy, which lets other threads run meanwhile."""
+def side_by_side(
+    work: Callable[..., T], arguments: Iterable[tuple[Any, ...]], *, every_core: bool = False
+) -> list[T]:
+    """`work(*each)` for each of `arguments`, for work in NumPy or a codec, which lets other threads run.
+
+    A few threads share the work, or with `every_core` all of them: that pays where little of it is Python.
+    """
     results: list[Any] = list(arguments)
     cores = thread_count()
-    threads = max(min(cores, len(results), _MOST_PYTHON_THREADS), 1)
+    threads = max(min(cores, len(results), cores if every_core else _MOST_PYTHON_THREADS), 1)
 
     def some(begin: int, end: int) -> None:
         with limited_threads(cores // threads):

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_tonemap import spaces
 from gpu_tonemap.colour import srgb_decode
-from gpu_tonemap.compute.threads import share_rows, thread_count
+from gpu_tonemap.compute.threads import side_by_side
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
@@ -107,13 +107,7 @@ def bands(image: np.ndarray) -> list[slice]:
 
 def for_bands(image: np.ndarray, work: Callable[[slice], None]) -> None:
     """Call `work` for each of the image's `bands`, on all allowed cores."""
-    runs = bands(image)
-
-    def some(begin: int, end: int) -> None:
-        for rows in runs[begin:end]:
-            work(rows)
-
-    share_rows(some, len(runs), min(thread_count(), len(runs)))
+    side_by_side(work, zip(bands(image)), every_core=True)
 
 
 def unit(samples: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_tonemap.compute.threads import share_rows, thread_count
+from gpu_tonemap.compute.threads import side_by_side
 from gpu_tonemap.io import exif, icc
 from gpu_tonemap.io.samples import Output, rescale
 from gpu_tonemap.io.stored import Bytes, RefusalError, Source, truncated
@@ -96,17 +96,13 @@ def encode(codes: np.ndarray, quality: int) -> bytes:
     subsampling, block = ("444", 8) if quality >= 90 else ("420", 16)
     height, width, _ = codes.shape
     rows = 16 * max(1, _STRIP_PIXELS // width // 16)
-    strips = [b""] * -(-height // rows)
 
-    def some(begin: int, end: int) -> None:
-        for n in range(begin, end):
-            strip = np.ascontiguousarray(codes[n * rows : (n + 1) * rows])
-            # Unoptimised, all strips have the same Huffman tables.
-            strips[n] = bytes(
-                imagecodecs.jpeg8_encode(strip, quality, subsampling=subsampling, optimize=False)
-            )
+    def coded(top: int) -> bytes:
+        strip = np.ascontiguousarray(codes[top : top + rows])
+        # Unoptimised, all strips have the same Huffman tables.
+        return bytes(imagecodecs.jpeg8_encode(strip, quality, subsampling=subsampling, optimize=False))
 
-    share_rows(some, len(strips), min(thread_count(), len(strips)))
+    strips = side_by_side(coded, zip(range(0, height, rows)), every_core=True)
     first = read(strips[0])
     pieces = [START]
     for marker, content in first.found:
